@@ -1,0 +1,1 @@
+"""Fast approximate Bayesian inference for latent Gaussian and Lee-Carter models."""
