@@ -1,0 +1,50 @@
+"""Successes out of a known number of trials."""
+
+import numpy as np
+from scipy.special import expit, gammaln
+
+from inlapy.arrays import Booleans, Floats
+from inlapy.families.family import Family, Observations, Parameters
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+
+
+class Binomial(Family, names=("binomial",)):
+    """y ~ Binomial(E, 1 / (1 + exp(-eta))): the exposure is the number of trials, 1 by default."""
+
+    def log_density(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        return data.response * eta - data.exposure * np.logaddexp(0, eta)
+
+    def constant(self, data: Observations) -> Floats:
+        return gammaln(data.exposure + 1) - gammaln(data.response + 1) - gammaln(data.exposure - data.response + 1)
+
+    def derivatives(self, data: Observations, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
+        mean = data.exposure * expit(eta)
+        return data.response - mean, mean * expit(-eta)
+
+    def third_derivative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        return self.derivatives(data, eta, values)[1] * np.tanh(eta / 2)
+
+    def guess(self, data: Observations) -> Floats:
+        return np.log((data.response + 0.5) / (data.exposure - data.response + 0.5))
+
+    def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
+        """A fraction of a trial is a whole trial with that probability, which keeps the mean."""
+        whole, chance = np.floor(exposure), expit(eta)
+        successes = rng.binomial(whole.astype(np.int64), chance)
+        return (successes + (rng.random(successes.shape) < (exposure - whole) * chance)).astype(float)
+
+    def rate(self, eta: Floats) -> Floats:
+        return expit(eta)
+
+    def rate_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        rates = expit(mean[..., None] + np.sqrt(variance)[..., None] * _NODES)
+        weights = _WEIGHTS / _WEIGHTS.sum()
+        centre = rates @ weights
+        return centre, (rates - centre[..., None]) ** 2 @ weights
+
+    def escapes(self, data: Observations) -> Floats:
+        return super().escapes(data) + (data.response == data.exposure)
+
+    def rule(self, data: Observations) -> tuple[Booleans, str]:
+        return data.response <= data.exposure, "A binomial count must not exceed its trials (exposure=, 1 by default)"

@@ -1,0 +1,49 @@
+"""Normal errors."""
+
+import numpy as np
+
+from inlapy.arrays import Floats
+from inlapy.families.family import Family, Observations, Parameters
+from inlapy.formula.syntax import Node
+from inlapy.hyperpriors import PenalisedSd, read_sd_prior
+
+
+class Gaussian(Family, names=("gaussian", "normal")):
+    """y ~ N(eta, sd^2 / weight). By default P(sd > 3 s) = 0.01, where s is the response's own spread."""
+
+    options = ("prior",)
+    counts = False
+
+    def __init__(self, call: Node, data: Observations) -> None:
+        centred = data.response - np.average(data.response, weights=data.exposure)
+        spread = float(np.sqrt(np.mean(data.exposure * centred**2))) or 1.0
+        self.parameters = {"sd": read_sd_prior(call.options.get("prior"), PenalisedSd(float(f"{3 * spread:.2g}"), 0.01))}
+
+    def log_density(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        return -0.5 * data.exposure * ((data.response - eta) / values[0]) ** 2 - np.log(values[0])
+
+    def constant(self, data: Observations) -> Floats:
+        return 0.5 * np.log(data.exposure / (2 * np.pi))
+
+    def derivatives(self, data: Observations, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
+        precision = data.exposure / values[0] ** 2
+        return precision * (data.response - eta), precision
+
+    def third_derivative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        return np.zeros_like(eta)
+
+    def parameter_derivatives(self, data: Observations, eta: Floats, values: Parameters) -> list[tuple[Floats, ...]]:
+        score, weight = self.derivatives(data, eta, values)
+        return [((score * (data.response - eta) - 1) / values[0], -2 * score / values[0], -2 * weight / values[0])]
+
+    def guess(self, data: Observations) -> Floats:
+        return data.response
+
+    def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
+        return eta + values[0] / np.sqrt(exposure) * rng.standard_normal(eta.shape)
+
+    def rate(self, eta: Floats) -> Floats:
+        return eta
+
+    def rate_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        return mean, variance

@@ -1,0 +1,1 @@
+"""Formula text to a tree of terms. Nothing is ever evaluated as code."""

@@ -1,0 +1,143 @@
+"""A table as a formula sees it: checked columns, arithmetic on them, and rows named in errors."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from inlapy.arrays import Booleans, Floats
+from inlapy.errors import DataError, unknown
+from inlapy.formula.syntax import Node
+
+# Name: (number of arguments, function). `mean` is handled apart, because prediction must replay it.
+_FUNCTIONS: dict[str, tuple[int, Callable[..., Floats]]] = {
+    "I": (1, np.positive),
+    "log": (1, np.log),
+    "exp": (1, np.exp),
+    "sqrt": (1, np.sqrt),
+    "abs": (1, np.abs),
+    "maximum": (2, np.maximum),
+    "minimum": (2, np.minimum),
+}
+FUNCTIONS = (*_FUNCTIONS, "mean")
+_OPERATIONS: dict[str, Callable[..., Floats]] = {
+    "+": lambda *summands: reduce(np.add, summands),
+    "negate": np.negative,
+    "*": np.multiply,
+    "/": np.divide,
+    "**": np.power,
+}
+
+
+class Frame:
+    """`means` holds each `mean(...)` as first computed; pass the fitted frame's to evaluate new rows."""
+
+    def __init__(self, table: pd.DataFrame, means: dict[str, float] | None = None) -> None:
+        self.table = table
+        self.means = {} if means is None else means
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def column(self, name: str, place: Node | None = None) -> pd.Series:
+        if name not in self.table.columns:
+            message = unknown("column", name, self.table.columns)
+            raise DataError(message) if place is None else place.error(message)
+        return self.table[name]
+
+    def numeric_column(self, name: str, place: Node | None = None) -> Floats:
+        """The column as floats, with NaN where it is empty."""
+        column = self.column(name, place)
+        if column.dtype.kind in "mMc":
+            raise DataError(f"Column {name!r} holds {column.dtype} values. Convert it to plain numbers, such as years.")
+        if column.dtype.kind not in "biuf":
+            text = column.astype(object).map(lambda cell: cell.strip() or None if isinstance(cell, str) else cell)
+            column = pd.to_numeric(text, errors="coerce")
+            self.require((column.notna() | text.isna()).to_numpy(), f"Column {name!r} must hold numbers", text.array)
+        return column.to_numpy(dtype=float, na_value=np.nan)
+
+    def numbers(self, node: Node, missing_allowed: bool = False) -> Floats:
+        """One finite number a row."""
+        with np.errstate(all="ignore"):
+            values = np.broadcast_to(self._evaluate(node), len(self)).astype(float)
+        usable = np.isfinite(values)
+        if missing_allowed and not usable.all():
+            for name in columns_in(node):
+                usable |= np.isnan(self.numeric_column(name))
+        self.require(usable, f"{node.text!r} must be a finite number", values)
+        return values
+
+    def labels(self, node: Node) -> np.ndarray:
+        """One label a row: floats for an expression or a numeric column, and text otherwise."""
+        if node.kind != "name" or self.column(node.value, node).dtype.kind in "iuf":
+            return tidy_numbers(self.numbers(node))
+        column = self.column(node.value)
+        if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind in "iuf":
+            return tidy_numbers(self.numbers(node))
+        codes, distinct = pd.factorize(column)
+        text = np.array([*(str(label).strip() for label in distinct), ""])[codes]
+        self.require(text != "", f"Column {node.value!r} must not be empty")
+        return text
+
+    def categories(self, node: Node) -> list[str] | None:
+        """The order that a categorical column of text gives its labels."""
+        dtype = self.column(node.value, node).dtype if node.kind == "name" else None
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype.kind not in "iuf":
+            return [str(label).strip() for label in dtype.categories]
+        return None
+
+    def require(self, holds: Booleans, rule: str, values: np.ndarray | None = None) -> None:
+        """Raise an error that states the rule and names the first row that breaks it."""
+        if holds.all():
+            return
+        broken = np.flatnonzero(~holds)
+        found = "breaks this" if values is None else f"has {_shown(values[broken[0]])}"
+        others = f" ({len(broken):,} rows in all)" if len(broken) > 1 else ""
+        raise DataError(f"{rule}, but {self.describe_row(broken[0])} {found}{others}.")
+
+    def describe_row(self, position: int) -> str:
+        cells = (f"{name}={_shown(self.table[name].iloc[position], str)}" for name in self.table.columns[:6])
+        return f"row {self.table.index[position]} ({', '.join(cells)})"
+
+    def _evaluate(self, node: Node) -> Floats:
+        if node.kind == "name":
+            return self.numeric_column(node.value, node)
+        if node.kind == "constant":
+            if not isinstance(node.value, float):
+                raise node.error("Expected a column or a number here. Write a column's name without quotes.")
+            return np.array(node.value)
+        if node.kind == "operation":
+            return _OPERATIONS[node.value](*map(self._evaluate, node.arguments))
+        if node.value not in FUNCTIONS:
+            raise node.error(unknown("function", node.value, FUNCTIONS))
+        count, function = _FUNCTIONS.get(node.value, (1, np.nanmean))
+        if len(node.arguments) != count or node.options:
+            raise node.error(f"{node.value}() takes {count} argument{'s' * (count > 1)} and no options.")
+        if node.value != "mean":
+            return function(*map(self._evaluate, node.arguments))
+        if node.text not in self.means:
+            values = np.atleast_1d(self._evaluate(node.arguments[0]))
+            self.means[node.text] = float(function(values)) if not np.isnan(values).all() else np.nan
+        return np.array(self.means[node.text])
+
+
+def columns_in(node: Node) -> list[str]:
+    return list(dict.fromkeys(part.value for part in node.walk() if part.kind == "name"))
+
+
+def tidy_numbers(values: Floats) -> Floats:
+    """Round away the last bits, so that 0.1 + 0.2 and 0.3 are one level. Whole numbers stay exact."""
+    if (values == np.round(values)).all():
+        return values + 0.0
+    distinct, inverse = np.unique(values, return_inverse=True)
+    noise = 1e-13 * np.abs(distinct).max()
+    return np.array([float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in distinct])[inverse]
+
+
+def _shown(value: object, quote: Callable[[str], str] = repr) -> str:
+    if isinstance(value, str):
+        return quote(value[:40])
+    if pd.isna(value) is True or pd.isna(value) is np.True_:
+        return "no value"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

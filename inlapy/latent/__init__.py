@@ -1,0 +1,7 @@
+"""Prior structures, one a file. Every module here is imported, and a subclass of `Prior` registers itself."""
+
+import importlib
+import pkgutil
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

@@ -1,0 +1,116 @@
+"""Fixed effects: the intercept, slopes and treatment-coded categories."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inlapy.arrays import Floats, Integers
+from inlapy.formula.frame import Frame
+from inlapy.formula.syntax import Node
+from inlapy.hyperpriors import read_normal
+from inlapy.latent.levels import levels_present, match_levels
+from inlapy.latent.penalties import Penalties
+from inlapy.latent.prior import Context, Prior
+
+SLOPE_SD = 1000**0.5
+
+
+class FixedEffect(Prior):
+    """Coefficients that are independently N(mean, sd^2), or flat, with no hyperparameter."""
+
+    default_sd = SLOPE_SD
+    label: str
+
+    def __init__(self, call: Node, context: Context) -> None:
+        self.call, self.indices, self.parameters = call, (), {}
+        prior = call.options.get("prior")
+        self.prior_mean, self.sd = (0.0, self.default_sd) if prior is None else read_normal(prior)
+        self.text = "flat" if np.isinf(self.sd) else f"normal({self.prior_mean:g}, {self.sd:.4g})"
+        self._set_levels(np.array([""]))
+
+    def _set_levels(self, levels: np.ndarray) -> None:
+        self.levels = (levels,)
+        self.penalties = Penalties.diagonal(np.full(len(levels), self.sd**-2))
+
+    def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
+        return np.ones(1), np.zeros((1, 0))
+
+    def null_space(self) -> sparse.csc_array:
+        return sparse.csc_array(np.eye(self.size)) if np.isinf(self.sd) else super().null_space()
+
+    def mean(self) -> Floats:
+        return np.full(self.size, self.prior_mean)
+
+    def locate(self, frame: Frame) -> Integers:
+        return np.zeros(len(frame), dtype=np.int64)
+
+
+class Intercept(FixedEffect, name="intercept"):
+    default_sd = np.inf
+    label = "Intercept"
+
+    def __init__(self, call: Node, context: Context) -> None:
+        super().__init__(call, context)
+        if call.arguments:
+            raise call.error("Write intercept(prior=normal(mean, sd)).")
+
+
+class Linear(FixedEffect, name="linear"):
+    """A slope. A column of text, or any column in C(...), gives each category's difference from the first."""
+
+    def __init__(self, call: Node, context: Context) -> None:
+        super().__init__(call, context)
+        self.covariate = self.single_index()
+        self.label = self.covariate.text
+        self.categories: np.ndarray | None = None
+        if call.value == "C" or _holds_categories(context.frame, self.covariate):
+            self.indices = (self.covariate,)
+            (self.categories,) = levels_present(context.frame, self.indices)
+            if len(self.categories) < 2:
+                raise call.error(f"{self.label!r} has only one category, so it has no effect to estimate.")
+            self._set_levels(self.categories[1:])
+
+    def keep_first_category(self) -> None:
+        """Give every category a coefficient, for a model in which nothing else sets the overall level."""
+        assert self.categories is not None
+        self._set_levels(self.categories)
+
+    def locate(self, frame: Frame) -> Integers:
+        if self.categories is None:
+            return super().locate(frame)
+        return np.maximum(self._codes(frame), 0)
+
+    def loadings(self, frame: Frame) -> Floats:
+        return frame.numbers(self.covariate) if self.categories is None else (self._codes(frame) >= 0).astype(float)
+
+    def _codes(self, frame: Frame) -> Integers:
+        assert self.categories is not None
+        labels = frame.labels(self.covariate)
+        codes = match_levels((self.categories,), [labels])
+        frame.require(codes >= 0, f"{self.label!r} must be one of the fitted categories", labels)
+        return codes - (len(self.categories) - self.level_count)
+
+
+class Categorical(Linear, name="C"):
+    pass
+
+
+def _holds_categories(frame: Frame, covariate: Node) -> bool:
+    if covariate.kind != "name":
+        return False
+    column = frame.column(covariate.value, covariate)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if column.dtype.kind != "O":
+        return False
+    # One stray word in a column of numbers must not turn a slope into hundreds of categories.
+    labels = frame.labels(covariate)
+    numeric = np.isfinite(np.asarray(pd.to_numeric(labels.astype(object), errors="coerce"), dtype=float))
+    if numeric.mean() > 0.5:
+        advice = f"Write C({covariate.text}) if they are categories"
+        frame.require(numeric, f"Column {covariate.value!r} holds mostly numbers. {advice}; a slope needs all", labels)
+        if isinstance(column.iloc[0], str):
+            raise covariate.error(f"Column {covariate.value!r} holds numbers as text. {advice}, or I(...) for a slope.")
+    return not numeric.all()

@@ -1,0 +1,101 @@
+"""The levels of an index: which there are, how far apart, and which one a row has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from inlapy.arrays import Floats, Integers
+from inlapy.errors import DataError
+from inlapy.formula.frame import Frame, tidy_numbers
+from inlapy.formula.syntax import Node
+from inlapy.limits import MAX_LEVELS
+
+# A spacing is a whole number of steps if it is this close to one.
+GRID_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Sorted numeric levels. On a grid, `step` is the unit of distance; otherwise it is None and the unit is 1."""
+
+    values: Floats
+    step: float | None
+
+    @staticmethod
+    def of(index: Floats, name: str) -> "Axis":
+        """A grid if at least half of the spacings equal the smallest, and that divides the rest. Gaps are levels."""
+        values = np.unique(index)
+        if len(values) < 2:
+            return Axis(values, None)
+        steps = np.diff(values) / np.diff(values).min()
+        if not _whole(steps).all() or 2 * (np.round(steps) == 1).sum() < len(steps):
+            return Axis(values, None)
+        positions = np.concatenate([[0], np.cumsum(np.round(steps))])
+        check_level_count(positions[-1] + 1, name, f" from {values[0]:g} to {values[-1]:g}")
+        step = (values[-1] - values[0]) / positions[-1]
+        grid = tidy_numbers(values[0] + step * np.arange(positions[-1] + 1))
+        grid[positions.astype(int)] = values
+        return Axis(grid, float(step))
+
+    def distance(self, origin: float) -> Floats:
+        """From the origin to each level, in the axis's unit."""
+        distance = (self.values - origin) / (self.step or 1.0)
+        return np.where(_whole(distance), np.round(distance), distance) if self.step else distance
+
+    def widened(self, new: Floats, name: str) -> "Axis":
+        """With the new values, and the grid continued as far as they reach."""
+        values = np.union1d(self.values, new)
+        if self.step is None:
+            return Axis(values, None)
+        held = Axis(values, self.step).distance(self.values[0])
+        check_level_count(held[-1] - held[0], name, f" from {values[0]:g} to {values[-1]:g}")
+        gaps = np.setdiff1d(np.arange(np.ceil(held[0]), held[-1]), held)
+        return Axis(np.union1d(values, self.values[0] + self.step * gaps), self.step)
+
+
+def _whole(values: Floats) -> np.ndarray:
+    return np.abs(values - np.round(values)) < GRID_TOLERANCE * np.maximum(1, np.abs(values))
+
+
+def check_level_count(count: float, name: str, detail: str = "") -> None:
+    if count > MAX_LEVELS:
+        raise DataError(f"{name} would have {count:,.0f} levels{detail}; the limit is {MAX_LEVELS:,}.")
+
+
+def levels_present(frame: Frame, indices: Sequence[Node]) -> tuple[np.ndarray, ...]:
+    """The combinations that occur, sorted; a categorical column keeps its own order."""
+    columns = [frame.labels(index) for index in indices]
+    keys = np.zeros(len(frame), dtype=np.int64)
+    for index, column in zip(indices, columns, strict=True):
+        order = frame.categories(index)
+        ranks = pd.Index(order).get_indexer(column) if order else np.unique(column, return_inverse=True)[1]
+        _, first, keys = np.unique(keys * (ranks.max() + 1) + ranks, return_index=True, return_inverse=True)
+    return tuple(column[first] for column in columns)
+
+
+def match_levels(levels: Sequence[np.ndarray], columns: Sequence[np.ndarray]) -> Integers:
+    """The position of each row's combination among the levels, or -1."""
+    count = len(levels[0])
+    keys = np.zeros(count + len(columns[0]), dtype=np.int64)
+    for known, column in zip(levels, columns, strict=True):
+        ranks = np.unique(np.concatenate([known, _like(known, column)]), return_inverse=True)[1]
+        keys = ranks if len(levels) == 1 else np.unique(keys * (ranks.max() + 1) + ranks, return_inverse=True)[1]
+    positions = np.full(keys.max() + 1, -1)
+    positions[keys[:count]] = np.arange(count)
+    return positions[keys[count:]]
+
+
+def _like(known: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """Let 5 match '5' and '05', since one table may hold as text the codes that another holds as numbers."""
+    if (known.dtype.kind == "f") == (column.dtype.kind == "f"):
+        return column
+    if known.dtype.kind == "f":
+        return np.asarray(pd.to_numeric(column.astype(object), errors="coerce"), dtype=float)
+    spelling = dict(zip(pd.to_numeric(known.astype(object), errors="coerce"), known, strict=True))
+    return np.array([spelling.get(value, label_text(value)) for value in column])
+
+
+def label_text(label: object) -> str:
+    return f"{label:.15g}" if isinstance(label, float) else str(label)

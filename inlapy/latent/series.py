@@ -1,0 +1,104 @@
+"""What priors along an ordered index share: their axis, a trend, and continuation to new levels."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from inlapy.arrays import Floats, Integers
+from inlapy.formula.frame import Frame, tidy_numbers
+from inlapy.formula.syntax import Node
+from inlapy.latent.levels import Axis, match_levels
+from inlapy.latent.penalties import Penalties
+from inlapy.latent.prior import Context, Extension, LinearMap, Prior
+
+
+class Series(Prior):
+    """The effect minus its trend W b has the subclass's precision. The coefficients b are nodes after the levels."""
+
+    fewest_levels = 2
+
+    def __init__(self, call: Node, context: Context) -> None:
+        super().__init__(call, context)
+        self.index = self.single_index()
+        self.categories = context.frame.categories(self.index)
+        if self.categories:
+            self.axis = Axis(np.arange(len(self.categories), dtype=float), 1.0)
+        else:
+            self.axis = Axis.of(self._positions(context.frame), call.text)
+        self.levels = (np.array(self.categories) if self.categories else self.axis.values,)
+        if self.level_count < self.fewest_levels:
+            raise call.error(f"This term needs at least {self.fewest_levels} levels, but has {self.level_count}.")
+        self.origin = float(self.axis.values[0])
+        # The mean and the sd of each trend coefficient's prior; an infinite sd is flat.
+        self.trend_priors: list[tuple[float, float]] = []
+
+    @abstractmethod
+    def structure(self) -> Penalties:
+        """The penalties over the levels of `axis`, without the trend."""
+
+    @abstractmethod
+    def structure_weights(self, values: Sequence[float]) -> tuple[Floats, Floats]: ...
+
+    def trend(self) -> Floats:
+        """W, with a column for each of `coefficients`."""
+        return np.zeros((len(self.axis.values), 0))
+
+    @property
+    def distance(self) -> Floats:
+        return self.axis.distance(self.origin)
+
+    @property
+    def _trend_precisions(self) -> Floats:
+        return np.array([sd**-2 for _, sd in self.trend_priors])
+
+    def assemble(self) -> None:
+        self.penalties = self.structure()
+        if self.coefficients:
+            self.penalties = self.penalties.around(self.trend())
+        self._has_trend_penalty = bool(self._trend_precisions.any())
+        if self._has_trend_penalty:
+            own = Penalties.diagonal(self._trend_precisions)
+            self.penalties = Penalties.stack([self.penalties, own], [0, len(self.axis.values)])
+
+    def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
+        weights, slopes = self.structure_weights(values)
+        if not self._has_trend_penalty:
+            return weights, slopes
+        return np.append(weights, 1.0), np.vstack([slopes, np.zeros(len(values))])
+
+    def mean(self) -> Floats:
+        means = np.array([mean for mean, _ in self.trend_priors])
+        return np.concatenate([self.trend() @ means, means])
+
+    def locate(self, frame: Frame) -> Integers:
+        return match_levels(self.levels, [frame.labels(self.index) if self.categories else self._positions(frame)])
+
+    def extension(self, frame: Frame) -> Extension:
+        """The same prior on a wider axis, conditioned on the fitted nodes: N(-Q_nn^-1 Q_no x, Q_nn^-1)."""
+        if self.categories:
+            return super().extension(frame)
+        wanted = self._positions(frame)
+        wider = copy.copy(self)
+        wider.axis = self.axis.widened(wanted, self.call.text)
+        wider.assemble()
+        values = wider.axis.values
+        fitted = np.isin(values, self.axis.values)
+        later = values > self.axis.values[-1]
+        new = np.concatenate([np.flatnonzero(later), np.flatnonzero(~fitted & ~later)[::-1]])
+        old = np.concatenate([np.flatnonzero(fitted), np.arange(len(values), wider.size)])
+
+        def conditional(parameters: Sequence[float]) -> tuple[LinearMap, LinearMap]:
+            rows = wider.penalties.matrix(wider.weights(parameters)[0])[new].toarray()
+            # Q_nn = U U' with U upper triangular, so that U'^-1 is lower triangular.
+            upper = linalg.cholesky(rows[:, new][::-1, ::-1], lower=True)[::-1, ::-1]
+            root = linalg.solve_triangular(upper, np.eye(len(new))).T
+            regression = -root @ (root.T @ rows[:, old])
+            return regression.__matmul__, root.__matmul__
+
+        return Extension(match_levels((values[new],), [wanted]), len(new), conditional)
+
+    def _positions(self, frame: Frame) -> Floats:
+        return tidy_numbers(frame.numbers(self.index))
