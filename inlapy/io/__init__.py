@@ -1,0 +1,1 @@
+"""Reading tables, registry downloads, neighbourhood graphs and model files from local disk."""
