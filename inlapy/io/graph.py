@@ -128,8 +128,12 @@ def _interpret(source: Any) -> Links | sparse.csr_array:
     if isinstance(source, np.ndarray) and (source.ndim != 2 or _is_matrix(source)):
         return require_square(source, "The graph")
     rows = [list(row) if _is_collection(row) else [row] for row in source]
-    # Two pairs, or three weighted edges, are square too. A matrix is symmetric.
-    if not isinstance(source, np.ndarray) and _is_matrix(rows) and (len(rows) > 3 or _is_symmetric(rows)):
+    # Two pairs, or three weighted edges, are square too. Only a symmetric three by three is a matrix.
+    if (
+        not isinstance(source, np.ndarray)
+        and _is_matrix(rows)
+        and (len(rows) > 3 or (len(rows) == 3 and _is_symmetric(rows)))
+    ):
         return require_square(rows, "The graph")
     return links_of_edges([[as_code(cell) for cell in row] for row in rows], "The graph")
 
