@@ -1,0 +1,1 @@
+"""Other tools that inlapy is measured against."""
