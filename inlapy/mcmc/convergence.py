@@ -44,7 +44,7 @@ class Convergence:
 
 def diagnose(draws: Floats) -> Convergence:
     """Diagnose draws shaped (chains, draws, quantities). `mcse` is the standard error of the mean."""
-    chains, length, count = draws.shape
+    chains, length, _ = draws.shape
     if length < MIN_DRAWS:
         raise ValueError(f"Convergence diagnostics need at least {MIN_DRAWS} draws a chain, not {length}.")
     size = 2 * chains * (length // 2)
