@@ -1,0 +1,43 @@
+"""The fixed places at which a symmetric matrix may be non-zero."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from inlapy.arrays import Floats, Integers
+from inlapy_kernels import symmetric
+
+
+class Pattern:
+    """The lower triangle by columns, with the whole diagonal. A matrix is then one array of `nnz` values."""
+
+    def __init__(self, size: int, rows: Integers, columns: Integers) -> None:
+        self.size = size
+        keys = np.sort(np.concatenate([self._key(rows, columns).ravel(), np.arange(size) * (size + 1)]))
+        self._keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
+        self.nnz = len(self._keys)
+        self.columns, self.rows = np.divmod(self._keys, size)
+        self.indptr = np.searchsorted(self.columns, np.arange(size + 1))
+        self.diagonal = self.indptr[:-1]
+
+    def _key(self, rows: Integers, columns: Integers) -> Integers:
+        return np.minimum(rows, columns).astype(np.int64) * self.size + np.maximum(rows, columns)
+
+    def locate(self, rows: Integers, columns: Integers) -> Integers:
+        """The positions of entries that the pattern holds, in either triangle."""
+        return np.searchsorted(self._keys, self._key(rows, columns))
+
+    @cached_property
+    def multiplicity(self) -> Floats:
+        """How often each value occurs in the full matrix."""
+        return np.where(self.rows == self.columns, 1.0, 2.0)
+
+    def multiply(self, values: Floats, vector: Floats) -> Floats:
+        out = np.zeros(self.size)
+        symmetric.multiply(self.indptr, self.rows, values, vector, out)
+        return out
+
+    def to_matrix(self, values: Floats) -> sparse.csc_array:
+        halved = sparse.csc_array((values * self.multiplicity / 2, self.rows, self.indptr), (self.size, self.size))
+        return sparse.csc_array(halved + halved.T)

@@ -1,0 +1,150 @@
+"""A Gaussian with precision H, conditioned exactly on A x = 0. H need be positive definite only there."""
+
+import os
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from inlapy.arrays import Floats
+from inlapy.errors import InputError, unknown
+from inlapy.linalg.basis import MOST_KRIGED, Basis, Congruence
+from inlapy.linalg.cholesky import Analysis, Cholesky, DenseAnalysis, NotPositiveDefinite
+from inlapy.linalg.constraints import orthonormal_columns, pins, unit_rows
+from inlapy.linalg.pattern import Pattern
+from inlapy.linalg.sparse_cholesky import CholmodAnalysis, SuperluAnalysis, cholmod
+from inlapy_kernels import symmetric
+
+BACKENDS = {"lapack": DenseAnalysis, "cholmod": CholmodAnalysis, "superlu": SuperluAnalysis}
+ALWAYS_DENSE = 260
+NEVER_DENSE = 2000
+# How many times more operations LAPACK does in a second than each sparse factor, on matrices of this size.
+DENSE_ADVANTAGE = {"cholmod": 8, "superlu": 25}
+
+
+class Solver:
+    """Analyses a pattern and its constraints once. `flat` spans every direction in which H may be singular.
+
+    The environment variable INLAPY_FACTOR overrides the choice among `BACKENDS`.
+    """
+
+    def __init__(
+        self, pattern: Pattern, constraints: sparse.sparray, flat: sparse.sparray, backend: str | None = None
+    ) -> None:
+        self.pattern = reduced = pattern
+        backend = backend or os.environ.get("INLAPY_FACTOR")
+        constraints = unit_rows(constraints)
+        self.basis: sparse.csr_array | None = None
+        self.congruence: Congruence | None = None
+        many = constraints.shape[0] > MOST_KRIGED and pattern.size > ALWAYS_DENSE
+        if many and (basis := Basis(constraints, flat)).absorbs:
+            self.basis, self.congruence = basis.columns, Congruence(pattern, basis.columns)
+            reduced, constraints, flat = self.congruence.pattern, basis.constraints, basis.flat
+        self.reduced = reduced
+        kriged = orthonormal_columns(constraints)
+        self.pins, self.rank = pins(flat, kriged), kriged.shape[1]
+        self.border = np.zeros((reduced.size, self.rank + len(self.pins)), order="F")
+        self.border[:, : self.rank] = kriged
+        self.border[self.pins, self.rank + np.arange(len(self.pins))] = 1
+        self.dimension = reduced.size - self.rank
+        self.analysis = _analyse(reduced, backend)
+
+    @property
+    def backend(self) -> str:
+        return self.analysis.name
+
+    @property
+    def solve_operations(self) -> float:
+        return 4.0 * (self.analysis.entries + self.border.size)
+
+    @property
+    def bytes(self) -> float:
+        """The memory of a factor, its selected inverse and their indices."""
+        return 40.0 * self.analysis.entries + 32.0 * self.border.size
+
+    def factor(self, values: Floats) -> "Factor":
+        values = values.copy() if self.congruence is None else self.congruence.forward(values)
+        places = self.reduced.diagonal[self.pins]
+        stiffness = np.where(values[places] > 0, values[places], 1.0)
+        values[places] += stiffness
+        return Factor(self, self.analysis.factor(values), stiffness)
+
+
+def _analyse(pattern: Pattern, backend: str | None) -> Analysis:
+    if backend:
+        if backend not in BACKENDS:
+            raise InputError(unknown("INLAPY_FACTOR", backend, BACKENDS))
+        if backend == "cholmod" and not cholmod():
+            raise InputError("INLAPY_FACTOR asks for CHOLMOD, which needs the extra inlapy[cholmod].")
+        return BACKENDS[backend](pattern)
+    if pattern.size <= ALWAYS_DENSE:
+        return DenseAnalysis(pattern)
+    analysis = CholmodAnalysis(pattern) if cholmod() else SuperluAnalysis(pattern)
+    filled = pattern.size**3 / 3 < DENSE_ADVANTAGE[analysis.name] * analysis.operations
+    return DenseAnalysis(pattern) if filled and pattern.size <= NEVER_DENSE else analysis
+
+
+class Factor:
+    """S = Z (Z'HZ)^-1 Z', where the orthonormal columns of Z span A x = 0.
+
+    H plus a spring at each pin is C C'. In the coordinates C'x the constraints remove some directions (Rue and Held,
+    2005, section 2.3.3), and taking the springs off stretches others. So S = C'^-1 (I + U diag(gain) U') C^-1 exactly.
+    """
+
+    def __init__(self, solver: Solver, cholesky: Cholesky, stiffness: Floats) -> None:
+        self.solver, self.cholesky = solver, cholesky
+        self.log_determinant = cholesky.log_determinant
+        self.directions, self.gain = solver.border, np.zeros(0)
+        if not solver.rank:
+            return
+        rank, width = solver.rank, min(solver.border.shape)
+        self._reflectors, self._scalars, _, _ = lapack.dgeqrf(cholesky.forward(solver.border), overwrite_a=1)
+        self.directions = lapack.dorgqr(self._reflectors[:, :width], self._scalars)[0]
+        self.gain = np.full(width, -1.0)
+        self.log_determinant += 2 * float(np.log(np.abs(self._reflectors.diagonal()[:rank])).sum())
+        if width > rank:
+            springs = np.triu(self._reflectors[rank:width, rank:]) * np.sqrt(stiffness)
+            shares, rotation, _ = lapack.dsyev(springs @ springs.T)
+            if not shares[-1] < 1:
+                raise NotPositiveDefinite
+            self.directions[:, rank:] = self.directions[:, rank:] @ rotation
+            self.gain[rank:] = shares / (1 - shares)
+            self.log_determinant += float(np.log1p(-shares).sum())
+
+    def _whiten(self, right: Floats) -> Floats:
+        return self.cholesky.forward(right if self.solver.basis is None else self.solver.basis.T @ right)
+
+    def _unwhiten(self, white: Floats) -> Floats:
+        reduced = self.cholesky.backward(white)
+        return reduced if self.solver.basis is None else self.solver.basis @ reduced
+
+    def _stretch(self, white: Floats, gain: Floats) -> Floats:
+        return white + self.directions @ (white.T @ self.directions * gain).T if len(gain) else white
+
+    def _reflect(self, white: Floats, transposed: str) -> Floats:
+        rank = self.solver.rank
+        if not rank:
+            return white
+        columns = white.reshape(len(white), -1)
+        reflectors, scalars = self._reflectors[:, :rank], self._scalars[:rank]
+        return lapack.dormqr("L", transposed, reflectors, scalars, columns, columns.shape[1])[0].reshape(white.shape)
+
+    def solve(self, right: Floats) -> Floats:
+        """S times a vector or columns."""
+        return self._unwhiten(self._stretch(self._whiten(right), self.gain))
+
+    def colour(self, normals: Floats) -> Floats:
+        """B times a vector or columns of length `solver.dimension`, where B B' = S."""
+        padded = np.concatenate([np.zeros((self.solver.rank, *normals.shape[1:])), normals])
+        return self._unwhiten(self._stretch(self._reflect(padded, "N"), np.sqrt(1 + self.gain) - 1))
+
+    def colour_transposed(self, right: Floats) -> Floats:
+        return self._reflect(self._stretch(self._whiten(right), np.sqrt(1 + self.gain) - 1), "T")[self.solver.rank :]
+
+    def selected_inverse(self) -> Floats:
+        """S on the pattern of H."""
+        solver, entries = self.solver, self.cholesky.inverse_entries()
+        if len(self.gain):
+            moved = np.ascontiguousarray(self.cholesky.backward(self.directions))
+            symmetric.add_outer(solver.reduced.rows, solver.reduced.columns, moved * self.gain, moved, entries)
+        return entries if solver.congruence is None else solver.congruence.backward(entries)

@@ -1,0 +1,29 @@
+"""Operations on a symmetric matrix stored as its lower triangle by columns, the diagonal first in each."""
+
+import numpy as np
+
+from inlapy_kernels.compiler import kernel
+
+Array = np.ndarray
+
+
+@kernel
+def multiply(indptr: Array, rows: Array, values: Array, vector: Array, out: Array) -> None:
+    """out += M vector."""
+    for column in range(len(vector)):
+        own = vector[column]
+        total = values[indptr[column]] * own
+        for at in range(indptr[column] + 1, indptr[column + 1]):
+            total += values[at] * vector[rows[at]]
+            out[rows[at]] += values[at] * own
+        out[column] += total
+
+
+@kernel
+def add_outer(rows: Array, columns: Array, left: Array, right: Array, entries: Array) -> None:
+    """entries += left right', at the given places."""
+    for at in range(len(rows)):
+        total = 0.0
+        for k in range(left.shape[1]):
+            total += left[rows[at], k] * right[columns[at], k]
+        entries[at] += total
