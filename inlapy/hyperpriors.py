@@ -50,6 +50,10 @@ class Positive(HyperPrior):
 
     bounds = (-30.0, 30.0)
 
+    def centre_on(self, centre: float) -> None:
+        """Widen the bounds if need be, so that they cut nothing off a prior in very large or small units."""
+        self.centre, self.bounds = centre, (min(self.bounds[0], centre - 25), max(self.bounds[1], centre + 25))
+
     def value(self, theta: Floats) -> Floats:
         return np.exp(theta)
 
@@ -64,7 +68,7 @@ class PenalisedSd(Positive):
     def __init__(self, limit: float, probability: float) -> None:
         self.text = f"pc({limit:g}, {probability:g})"
         self.rate = -math.log(probability) / limit
-        self.centre = -math.log(self.rate)
+        self.centre_on(-math.log(self.rate))
 
     def log_density(self, theta: float) -> tuple[float, float]:
         scaled = self.rate * math.exp(theta)
@@ -77,7 +81,7 @@ class GammaPower(Positive):
     def __init__(self, shape: float, rate: float, power: float) -> None:
         self.text = f"gamma({shape:g}, {rate:g})"
         self.shape, self.rate, self.power = shape, rate, power
-        self.centre = math.log(shape / rate) / power
+        self.centre_on(math.log(shape / rate) / power)
         self.constant = shape * math.log(rate) - math.lgamma(shape) + math.log(abs(power))
 
     def log_density(self, theta: float) -> tuple[float, float]:
@@ -130,7 +134,8 @@ def read_sd_prior(node: Node | None, default: Setting | None = None) -> Setting:
     if node.is_call("pc"):
         return PenalisedSd(*read_tail(node, math.inf))
     if node.is_call("gamma"):
-        return GammaPower(*positive_numbers(node, "shape", "rate"), power=-2)
+        shape, rate = positive_numbers(node, "shape", "rate")
+        return GammaPower(shape, rate, power=-2)
     if node.is_call("fixed"):
         check_options(node, ("sd", "precision"))
         if node.arguments or len(node.options) != 1:
@@ -150,7 +155,7 @@ def read_bounded_prior(node: Node, name: str, low: float, high: float) -> Settin
         return LogitNormal(*read_normal(node), low, high)
     if node.is_call("uniform"):
         first, last = numbers_of(node, "low", "high") if node.arguments or node.options else (low, high)
-        if not low - 1e-9 <= first < last <= high + 1e-9:
+        if first < low - 1e-9 or last > high + 1e-9 or max(first, low) >= min(last, high):
             raise node.error(f"The range of {name} must lie within ({low:.4g}, {high:.4g}).")
         return Beta(1, 1, max(first, low), min(last, high))
     if node.kind in ("call", "name") and not node.is_call("fixed"):

@@ -1,12 +1,15 @@
 """Successes out of a known number of trials."""
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import expit, gammaln, ndtr
 
 from inlapy.arrays import Booleans, Floats
 from inlapy.families.family import Family, Observations, Parameters
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+# Past this variance of eta the logistic curve is too sharp a step for those nodes.
+_WIDE_VARIANCE = 2.0
+_LOGISTIC_GRID = np.linspace(-60, 30, 151)
 
 
 class Binomial(Family, names=("binomial",)):
@@ -41,10 +44,26 @@ class Binomial(Family, names=("binomial",)):
         rates = expit(mean[..., None] + np.sqrt(variance)[..., None] * _NODES)
         weights = _WEIGHTS / _WEIGHTS.sum()
         centre = rates @ weights
-        return centre, (rates - centre[..., None]) ** 2 @ weights
+        centre, spread = np.asarray(centre), np.asarray((rates - centre[..., None]) ** 2 @ weights)
+        mean, variance = np.broadcast_arrays(mean, variance)
+        wide = variance > _WIDE_VARIANCE
+        centre[wide], spread[wide] = _wide_moments(mean[wide], variance[wide])
+        return centre, spread
 
     def escapes(self, data: Observations) -> Floats:
         return super().escapes(data) + (data.response == data.exposure)
 
     def rule(self, data: Observations) -> tuple[Booleans, str]:
         return data.response <= data.exposure, "A binomial count must not exceed its trials (exposure=, 1 by default)"
+
+
+def _wide_moments(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """By parts, E F(eta)^k is the integral of P(eta > x) against (F^k)'(x), which the trapezoid rule takes to rounding.
+
+    F is the logistic curve. The rarer outcome is integrated, so that a small variance keeps its digits.
+    """
+    curve = expit(_LOGISTIC_GRID)
+    weights = curve * expit(-_LOGISTIC_GRID) * (_LOGISTIC_GRID[1] - _LOGISTIC_GRID[0])
+    beyond = ndtr((-np.abs(mean)[:, None] - _LOGISTIC_GRID) / np.sqrt(variance)[:, None])
+    rarer = beyond @ weights
+    return np.where(mean > 0, 1 - rarer, rarer), beyond @ (2 * curve * weights) - rarer**2

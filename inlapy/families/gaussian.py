@@ -15,9 +15,8 @@ class Gaussian(Family, names=("gaussian", "normal")):
     counts = False
 
     def __init__(self, call: Node, data: Observations) -> None:
-        centred = data.response - np.average(data.response, weights=data.exposure)
-        spread = float(np.sqrt(np.mean(data.exposure * centred**2))) or 1.0
-        self.parameters = {"sd": read_sd_prior(call.options.get("prior"), PenalisedSd(float(f"{3 * spread:.2g}"), 0.01))}
+        default = PenalisedSd(float(f"{3 * _spread(data):.2g}"), 0.01)
+        self.parameters = {"sd": read_sd_prior(call.options.get("prior"), default)}
 
     def log_density(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         return -0.5 * data.exposure * ((data.response - eta) / values[0]) ** 2 - np.log(values[0])
@@ -40,10 +39,18 @@ class Gaussian(Family, names=("gaussian", "normal")):
         return data.response
 
     def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
-        return eta + values[0] / np.sqrt(exposure) * rng.standard_normal(eta.shape)
+        return rng.normal(eta, values[0] / np.sqrt(exposure))
 
     def rate(self, eta: Floats) -> Floats:
         return eta
 
     def rate_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         return mean, variance
+
+
+def _spread(data: Observations) -> float:
+    """1 for a response that is absent or constant, whose computed spread would be rounding error."""
+    if (data.response == data.response[:1]).all():
+        return 1.0
+    centred = data.response - np.average(data.response, weights=data.exposure)
+    return float(np.sqrt(np.mean(data.exposure * centred**2))) or 1.0

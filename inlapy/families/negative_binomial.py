@@ -44,7 +44,9 @@ class NegativeBinomial(Family, names=("negative_binomial", "nbinomial", "negbin"
     def parameter_derivatives(self, data: Observations, eta: Floats, values: Parameters) -> list[tuple[Floats, ...]]:
         count, size, mean = data.response, values[0], data.exposure * np.exp(eta)
         excess = (count - mean) / (size + mean)
-        density = np.log1p(excess) - excess + _log_minus_digamma(size) - _log_minus_digamma(count + size)
+        # log1p loses its digits near -1, where the mean dwarfs the count and the size.
+        log_ratio = np.where(excess > -0.5, np.log1p(np.maximum(excess, -0.5)), np.log((count + size) / (size + mean)))
+        density = log_ratio - excess + _log_minus_digamma(size) - _log_minus_digamma(count + size)
         weight = mean * (2 * size * mean + count * (mean - size)) / (size + mean) ** 3
         return [(density, excess * mean / (size + mean), weight)]
 
@@ -53,7 +55,7 @@ class NegativeBinomial(Family, names=("negative_binomial", "nbinomial", "negbin"
 
     def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
         mean = exposure * np.exp(eta)
-        frailty = rng.gamma(values[0], 1 / values[0], mean.shape)
+        frailty = rng.gamma(values[0], 1 / values[0], np.broadcast(mean, values[0]).shape)
         return rng.poisson(np.minimum(mean * frailty, LARGEST_MEAN)).astype(float)
 
 
@@ -85,7 +87,8 @@ def _read_size(node: Node | None) -> Setting:
     if node.is_call("pc"):
         return PenalisedSize(*positive_numbers(node, "rate"))
     if node.is_call("gamma"):
-        return GammaPower(*positive_numbers(node, "shape", "rate"), power=1)
+        shape, rate = positive_numbers(node, "shape", "rate")
+        return GammaPower(shape, rate, power=1)
     if node.is_call("fixed"):
         return Fixed(positive_numbers(node, "size")[0], node.text)
     raise unknown_prior(node, "pc(rate)", "gamma(shape, rate)", "fixed(size)")

@@ -44,7 +44,10 @@ class Frame:
         if name not in self.table.columns:
             message = unknown("column", name, self.table.columns)
             raise DataError(message) if place is None else place.error(message)
-        return self.table[name]
+        column = self.table[name]
+        if isinstance(column, pd.DataFrame):
+            raise DataError(f"The table has more than one column called {name!r}.")
+        return column
 
     def numeric_column(self, name: str, place: Node | None = None) -> Floats:
         """The column as floats, with NaN where it is empty."""
@@ -70,11 +73,15 @@ class Frame:
 
     def labels(self, node: Node) -> np.ndarray:
         """One label a row: floats for an expression or a numeric column, and text otherwise."""
-        if node.kind != "name" or self.column(node.value, node).dtype.kind in "iuf":
+        if node.kind != "name":
             return tidy_numbers(self.numbers(node))
-        column = self.column(node.value)
-        if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.dtype.kind in "iuf":
-            return tidy_numbers(self.numbers(node))
+        column = self.column(node.value, node)
+        dtype = column.cat.categories.dtype if isinstance(column.dtype, pd.CategoricalDtype) else column.dtype
+        if dtype.kind in "iuf":
+            values = self.numbers(node)
+            # From 2**53 on, neighbouring whole numbers share a float.
+            self.require(np.abs(values) < 2**53, f"Codes in column {node.value!r} must be below 9e15 or given as text")
+            return tidy_numbers(values)
         codes, distinct = pd.factorize(column)
         text = np.array([*(str(label).strip() for label in distinct), ""])[codes]
         self.require(text != "", f"Column {node.value!r} must not be empty")
@@ -87,7 +94,9 @@ class Frame:
             return [str(label).strip() for label in dtype.categories]
         return None
 
-    def require(self, holds: Booleans, rule: str, values: np.ndarray | None = None) -> None:
+    def require(
+        self, holds: Booleans, rule: str, values: np.ndarray | pd.api.extensions.ExtensionArray | None = None
+    ) -> None:
         """Raise an error that states the rule and names the first row that breaks it."""
         if holds.all():
             return
@@ -97,7 +106,7 @@ class Frame:
         raise DataError(f"{rule}, but {self.describe_row(broken[0])} {found}{others}.")
 
     def describe_row(self, position: int) -> str:
-        cells = (f"{name}={_shown(self.table[name].iloc[position], str)}" for name in self.table.columns[:6])
+        cells = (f"{name}={_shown(column.iloc[position], str)}" for name, column in self.table.iloc[:, :6].items())
         return f"row {self.table.index[position]} ({', '.join(cells)})"
 
     def _evaluate(self, node: Node) -> Floats:
@@ -116,10 +125,11 @@ class Frame:
             raise node.error(f"{node.value}() takes {count} argument{'s' * (count > 1)} and no options.")
         if node.value != "mean":
             return function(*map(self._evaluate, node.arguments))
-        if node.text not in self.means:
-            values = np.atleast_1d(self._evaluate(node.arguments[0]))
-            self.means[node.text] = float(function(values)) if not np.isnan(values).all() else np.nan
-        return np.array(self.means[node.text])
+        written = node.source[node.start : node.end]
+        if written not in self.means:
+            values = self.numbers(node.arguments[0], missing_allowed=True)
+            self.means[written] = float(function(values)) if not np.isnan(values).all() else np.nan
+        return np.array(self.means[written])
 
 
 def columns_in(node: Node) -> list[str]:
@@ -131,8 +141,9 @@ def tidy_numbers(values: Floats) -> Floats:
     if (values == np.round(values)).all():
         return values + 0.0
     distinct, inverse = np.unique(values, return_inverse=True)
-    noise = 1e-13 * np.abs(distinct).max()
-    return np.array([float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in distinct])[inverse]
+    noise = min(1e-13 * np.abs(distinct).max(), 1e-9)
+    rounded = np.array([float(f"{value:.12g}") if abs(value) > noise else 0.0 for value in distinct])
+    return np.where(distinct == np.round(distinct), distinct + 0.0, rounded)[inverse]
 
 
 def _shown(value: object, quote: Callable[[str], str] = repr) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from inlapy.errors import unknown
+from inlapy.errors import DataError, unknown
 from inlapy.formula.frame import Frame, columns_in
 from inlapy.formula.syntax import Node
 
@@ -24,7 +24,10 @@ def number(node: Node, what: str) -> float:
         return node.value
     if columns_in(node) or node.kind == "constant":
         raise node.error(f"{what} must be a number.")
-    return float(Frame(pd.DataFrame(index=[0])).numbers(node)[0])
+    try:
+        return float(Frame(pd.DataFrame(index=[0])).numbers(node)[0])
+    except DataError:
+        raise node.error(f"{what} must be a number, and this is not finite.") from None
 
 
 def flag(call: Node, name: str, default: bool) -> bool:
@@ -49,7 +52,10 @@ def is_constant(node: Node | None, value: bool | None) -> bool:
 
 def numbers_of(call: Node, *names: str) -> list[float]:
     """The call's numeric arguments, given in order or by these names."""
-    check_options(call, names[len(call.arguments) :])
+    check_options(call, names)
+    for name in names[: len(call.arguments)]:
+        if name in call.options:
+            raise call.options[name].error(f"In {call.value}({', '.join(names)}), {name!r} is given twice.")
     given = dict(zip(names, call.arguments, strict=False)) | call.options
     if len(call.arguments) > len(names) or len(given) < len(names):
         raise call.error(f"Write {call.value}({', '.join(names)}).")

@@ -6,6 +6,7 @@ import warnings
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, Literal
 
 from inlapy.errors import FormulaError
@@ -22,6 +23,7 @@ _TOKEN = re.compile(
 )
 _CONSTANTS = {"True": True, "False": False, "None": None, "TRUE": True, "FALSE": False, "NULL": None}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_MISSING = "Syntax error. Is an operator, a comma or a value missing here?"
 _HINTS = {
     "^": "'^' is not used, since R reads it as crossing. For a power write I(x**2).",
     ":": "':' is not used. For an interaction write I(x * z), iid(a, b) or kron(...).",
@@ -79,7 +81,9 @@ def parse_sides(source: str) -> tuple[Node, Node]:
         raise marked_error("A formula has exactly one '~', as in: deaths ~ 1 + rw1(age).", source, place, place + 1)
     left, right = tokens[: tildes[0]], tokens[tildes[0] + 1 :]
     if not left or not right:
-        raise marked_error("A formula needs a response before '~' and terms after it.", source, *tokens[tildes[0]].span())
+        raise marked_error(
+            "A formula needs a response before '~' and terms after it.", source, *tokens[tildes[0]].span()
+        )
     return _Parser(source, left).parse(), _Parser(source, right).parse()
 
 
@@ -121,13 +125,15 @@ class _Parser:
 
     def parse(self) -> Node:
         self._check_brackets()
+        self._check_neighbours()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 tree = ast.parse(" ".join(self.words), mode="eval").body
         except SyntaxError as error:
             token = self._token_at(error.offset - 1) if error.offset else self.tokens[-1]
-            message = "Syntax error. Is an operator, a comma or a value missing here?"
+            misplaced = "follows keyword argument" in error.msg
+            message = "Syntax error. Values without a name go before the options." if misplaced else _MISSING
             raise marked_error(message, self.source, *token.span()) from None
         except (RecursionError, MemoryError):
             raise FormulaError("The formula is too long or too deeply nested to parse.") from None
@@ -146,6 +152,12 @@ class _Parser:
                 opened.pop()
         if opened:
             raise marked_error("Syntax error. This bracket is never closed.", self.source, *opened[-1].span())
+
+    def _check_neighbours(self) -> None:
+        """Python would mark the start of the value before the gap, which may be lines away."""
+        for before, token in pairwise(self.tokens):
+            if before["symbol"] in (None, ")") and token["symbol"] is None:
+                raise marked_error(_MISSING, self.source, *token.span())
 
     def _too_deep(self, start: int, end: int) -> FormulaError:
         return marked_error(f"The formula is nested more than {MAX_FORMULA_NESTING} deep.", self.source, start, end)

@@ -60,9 +60,10 @@ def parse_formula(text: str, term_names: Collection[str]) -> Formula:
         raise drop.error("The formula both asks for an intercept and drops it.")
     if not drop and not written:
         additive.insert(0, Summand(Node("call", "intercept", text, right.start, right.start + 1)))
-    if not products and not any(summand.term for summand in additive):
+    formula = Formula(text, response, tuple(additive), tuple(products))
+    if not any(summand.term for summands in formula.sums for summand in summands):
         raise right.error("The formula has nothing to estimate.")
-    return Formula(text, response, tuple(additive), tuple(products))
+    return formula
 
 
 class _Reader:
@@ -70,7 +71,7 @@ class _Reader:
         self.term_names = term_names
 
     def holds_term(self, node: Node) -> bool:
-        return any(part.kind == "call" and part.value not in FUNCTIONS for part in node.walk())
+        return _first_term(node) is not None
 
     def factors(self, node: Node) -> list[Sum]:
         """The one or two sums of terms that a summand multiplies."""
@@ -115,13 +116,19 @@ class _Reader:
             raise node.error(unknown("term", node.value, [*self.term_names, "offset", *FUNCTIONS]) + hint)
         if node.is_operation("negate") and (columns_in(node) or self.holds_term(node)):
             raise node.error("A term cannot be subtracted. Leave it out, or multiply it by I(-1).")
-        if self.holds_term(node):
+        if inner := _first_term(node):
+            if not inner.is_call("offset", *self.term_names):
+                raise inner.error(unknown("function", inner.value, FUNCTIONS))
             raise node.error("Terms can only be added and multiplied, and the functions are " + ", ".join(FUNCTIONS))
         if not columns_in(node):
             return Summand(None, (node,))
         if node.kind == "operation":
             raise node.error(f"Arithmetic goes inside I(...). Write I({node.text}).")
         return Summand(Node("call", "linear", node.source, node.start, node.end, (node,)))
+
+
+def _first_term(node: Node) -> Node | None:
+    return next((part for part in node.walk() if part.kind == "call" and part.value not in FUNCTIONS), None)
 
 
 def _summands(node: Node) -> list[Node]:

@@ -66,7 +66,7 @@ class MassWindow:
     def inverse_mass(self) -> Floats:
         """A coordinate whose position or gradient never changed keeps 1. Repeated draws earn no trust."""
         varied = (self._squares > 0).all(axis=0)
-        ratio = np.divide(self._squares[0], self._squares[1], out=np.ones(len(varied)), where=varied)
+        ratio = np.divide(self._squares[0], self._squares[1], out=np.ones(varied.shape), where=varied)
         return ratio ** (0.5 * self._moves / (self._moves + PRIOR_DRAWS))
 
 
