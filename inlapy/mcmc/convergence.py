@@ -14,7 +14,7 @@ from inlapy.arrays import Booleans, Floats
 
 MIN_DRAWS = 4
 # Values handled at a time: few enough to stay in the processor's cache.
-CHUNK_VALUES = 2**17
+CHUNK_VALUES = 2**16
 # A quantity whose range is below this share of its size varies by rounding alone.
 ROUNDING = 1e-14
 
