@@ -81,20 +81,23 @@ def find_separator(text: str) -> str:
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     if declared and declared[1] in _SEPARATORS:
         return declared[1]
-    sample = text[:_SAMPLED_CHARACTERS] if "\n" in text[:_SAMPLED_CHARACTERS] else text
-    unquoted = re.sub(r'"[^"\n]*"', "x", sample).split("\n")
+    unquoted = re.sub(r'"[^"\n]*"', "x", text[:_SAMPLED_CHARACTERS]).split("\n")
     lines = [line for line in unquoted[:_SAMPLED_LINES] if line.strip() and not line.startswith("#")]
-    support = {}
+    support, cells = {}, {}
     for separator in _SEPARATORS:
         widths = Counter(len(_cut(line, separator)) for line in lines)
-        support[separator] = max((count for width, count in widths.items() if width > 1), default=0)
-        if separator == "," and _commas_are_in_numbers(lines):
-            support[separator] = 0
+        support[separator], cells[separator] = max(
+            ((n, width) for width, n in widths.items() if width > 1), default=(0, 0)
+        )
+    if _commas_are_in_numbers(lines):
+        support[","] = 0
     # Aligned columns that touch here and there are still separated by single spaces.
     if support["  "] < support[" "]:
         support["  "] = 0
     best = max(support.values())
-    return next((separator for separator in _SEPARATORS if support[separator] > best / 2), ",")
+    found = next((separator for separator in _SEPARATORS if support[separator] > best / 2), ",")
+    # A bar or a semicolon may sit inside the labels of a file of commas, whose heading then has none.
+    return "," if found in ";|" and support[","] > support[found] and cells[","] > cells[found] else found
 
 
 def _commas_are_in_numbers(lines: list[str]) -> bool:

@@ -1,0 +1,260 @@
+"""A sheet cut into its title, header, body and footer. Large text files have their body parsed by pandas."""
+
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+
+from inlapy.errors import unknown
+from inlapy.io.cells import blank, labelled, labels_of, rows_where
+from inlapy.io.codes import clean
+from inlapy.io.files import PathLike, decode, require_rows
+from inlapy.io.layout import ROWS_EXAMINED, Layout, Row, extent, find_layout, is_comment, only_names_stub
+from inlapy.io.names import AMOUNTS, role_of
+from inlapy.io.numbers import decimal_evidence, is_number, to_numbers
+from inlapy.io.reading import Reading, counted
+from inlapy.io.sheets import Sheet, find_separator, is_text, sheets_of, split_text
+
+# Below this the csv module is quick enough, and it says more about a broken line.
+LINES_FOR_PANDAS = 5000
+
+
+@dataclass
+class Block:
+    """The body's index is the line in the file, and its columns count from 0. It is None if there is no table."""
+
+    name: str
+    titles: list[Row]
+    header: list[Row]
+    body: pd.DataFrame | None
+    footer: list[Row]
+    separator: str = ""
+    decimal: str | None = None
+
+
+def blocks_of(content: bytes, path: PathLike, reading: Reading, stacked: bool) -> list[Block]:
+    if not is_text(content):
+        return [_cut(sheet, reading, stacked) for sheet in sheets_of(content, path)]
+    text = decode(content, path, reading.choices.encoding, reading.notes)
+    if not text or text.isspace():
+        raise reading.error("the file is empty.")
+    separator, lines = find_separator(text), text.count("\n")
+    require_rows(lines - 1, path)
+    large = _cut_large(text, lines, separator, path, reading, stacked) if lines > LINES_FOR_PANDAS else None
+    return [large or _cut(split_text(text, separator, path), reading, stacked)]
+
+
+def _cut(sheet: Sheet, reading: Reading, stacked: bool) -> Block:
+    layout = find_layout(sheet, stacked)
+    if layout is None:
+        return Block(sheet.name, [row for row in sheet.rows if any(row)], [], None, [])
+    kept = [at for at in range(layout.start, layout.stop) if any(sheet.rows[at])]
+    rows, lines = [sheet.rows[at] for at in kept], [sheet.lines[at] for at in kept]
+    header = _header(sheet, layout, rows)
+    _check_lengths(header, rows, lines, sheet.separator, reading)
+    columns = (np.array(cells, dtype=object) for cells in zip_longest(*rows, fillvalue=""))
+    body = pd.DataFrame({at: labelled(*pd.factorize(cells)) for at, cells in enumerate(columns)}, index=lines)
+    return _block(sheet, layout, header, body, reading)
+
+
+def _header(sheet: Sheet, layout: Layout, rows: list[Row]) -> list[Row]:
+    """R writes no heading above its row names, which leaves the header one cell short."""
+    header = [sheet.rows[at] for at in layout.header]
+    short = len(header) == 1 and sheet.separator and rows and all(len(row) == len(header[0]) + 1 for row in rows)
+    if short and any(row[-1] for row in rows) and len({row[0] for row in rows}) == len(rows):
+        # Decimal commas in a file of commas also make every row too long.
+        counts_rows = [row[0] for row in rows[:3]] == ["1", "2", "3"][: len(rows)]
+        if sheet.separator != "," or counts_rows or not any(role_of(cell) for cell in header[0]):
+            return [["", *header[0]]]
+    return header
+
+
+def _check_lengths(header: list[Row], rows: list[Row], lines: list[int], separator: str, reading: Reading) -> None:
+    if not separator:
+        return
+    width = max(map(len, header))
+    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+    short = []
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) == width or is_comment(row):
+            continue
+        if extent(row) > width and not (len(header) > 1 and len(row) == usual):
+            raise reading.error(
+                f"it has {extent(row)} cells under {width} headings. Put quotes around a cell that holds a separator.",
+                line,
+            )
+        if len(row) < width and (len(row) > 1 or is_number(row[0])):
+            if separator.startswith(" "):
+                raise reading.error(f"it has {len(row)} cells under {width} headings. Write NA in empty cells.", line)
+            short += [line] * (len(row) < extent(header[-1]))
+    if short:
+        reading.note(f"the last cells are absent from {counted(len(short), 'line')}, first line {short[0]}.")
+
+
+def _block(sheet: Sheet, layout: Layout, header: list[Row], body: pd.DataFrame, reading: Reading) -> Block:
+    width = max(body.shape[1], *map(len, header))
+    header = [[*row, *[""] * (width - len(row))] for row in header]
+    for at in range(body.shape[1], width):
+        body[at] = labelled(np.zeros(len(body), dtype=int), [""])
+    empty = [blank(body[at]) for at in range(width)]
+    used = [at for at in range(width) if any(row[at] for row in header) or not empty[at].all()]
+    unwanted = np.logical_and.reduce(empty) | _repeats(body, header)
+    if body[0].dtype.kind != "f" and any(label.startswith("#") for label in body[0].cat.categories):
+        remarks = rows_where(body[0], lambda label: label.startswith("#")) & empty[used[-1]]
+        if remarks.any():
+            reading.note(f"left out {counted(remarks.sum(), 'comment line')} inside the table.")
+        unwanted |= remarks
+    body = (body[~unwanted] if unwanted.any() else body)[used].set_axis(range(len(used)), axis=1)
+    titles = [row for row in sheet.rows[: layout.header[0]] if any(row)]
+    footer = [row for row in sheet.rows[layout.stop :] if any(row)]
+    header = [[row[at] for at in used] for row in header]
+    return Block(sheet.name, titles, header, body if len(body) else None, footer, sheet.separator)
+
+
+def _repeats(body: pd.DataFrame, header: list[Row]) -> np.ndarray:
+    """Rows that repeat the header, as on a new page or where files were joined."""
+    found = np.zeros(len(body), dtype=bool)
+    for row in header:
+        if all(body[at].dtype.kind != "f" and cell in body[at].cat.categories for at, cell in enumerate(row)):
+            found |= np.logical_and.reduce([(body[at] == cell).to_numpy() for at, cell in enumerate(row)])
+    return found
+
+
+def _cut_large(text: str, lines: int, separator: str, path: PathLike, reading: Reading, stacked: bool) -> Block | None:
+    """Find the table from the two ends of the text. None leaves anything irregular to the careful reader."""
+    starts, ends = [0], [len(text)]
+    for _ in range(ROWS_EXAMINED):
+        starts.append(text.index("\n", starts[-1]) + 1)
+        ends.append(text.rindex("\n", 0, ends[-1]))
+    head, tail = text[: starts[-1] - 1], text[ends[-1] + 1 :]
+    if head.count('"') % 2 or tail.count('"') % 2 or (separator == "  " and re.search(r"\S \S", tail)):
+        return None
+    upper, lower = split_text(head, separator, path), split_text(tail, separator, path, lines + 2 - ROWS_EXAMINED)
+    sheet = Sheet("", upper.rows + lower.rows, upper.lines + lower.lines, separator)
+    layout = find_layout(sheet, stacked)
+    if layout is None or not layout.start < len(upper.rows) < layout.stop:
+        return None
+    rows = [row for row in sheet.rows[layout.start : layout.stop] if any(row)]
+    header, first = _header(sheet, layout, rows), sheet.lines[layout.start]
+    if any(len(row) != len(header[-1]) for row in rows) or only_names_stub(header[-1], len(header[-1])):
+        return None
+    end = ends[lines + 2 - sheet.lines[layout.stop]] if layout.stop < len(sheet.rows) else len(text)
+    decimal = reading.choices.decimal or _proven_decimal(rows)
+    body = _parse(text[starts[first - 1] : end].encode(), separator, header[-1], rows, decimal)
+    if body is None:
+        return None
+    block = _block(sheet, layout, header, body.set_axis(pd.RangeIndex(first, first + len(body))), reading)
+    block.decimal = decimal
+    return block
+
+
+def _proven_decimal(rows: list[Row]) -> str | None:
+    proven = set().union(*(decimal_evidence(cells)[0] for cells in zip(*rows, strict=True)))
+    return proven.pop() if len(proven) == 1 else None
+
+
+def _parse(body: bytes, separator: str, names: Row, sample: list[Row], decimal: str | None) -> pd.DataFrame | None:
+    """Columns of measurements are parsed as numbers. The rest stay text, since a code may begin with a zero."""
+    columns = enumerate(zip(*sample, strict=True))
+    numeric = [at for at, cells in columns if decimal != separator and _is_measurement(names[at], cells, decimal)]
+    for floats in (numeric, []) if numeric else ([],):
+        try:
+            frame = _read_csv(body, separator, len(names), floats, decimal or ".")
+        except pd.errors.ParserError:
+            return None
+        except ValueError:
+            continue
+        if decimal or all((frame[at].dropna() % 1 == 0).all() for at in floats):
+            break
+    for at in frame.columns.difference(floats):
+        codes, labels = pd.factorize(frame[at].to_numpy())
+        if any("\n" in label for label in labels):
+            return None
+        frame[at] = labelled(codes, [*map(clean, labels), ""])
+    # A line that lacks a cell is padded at its end, which would shift the values of an aligned table.
+    last = blank(frame[len(names) - 1])
+    if last.any() and separator.startswith(" ") and (last & ~blank(frame[0])).any():
+        return None
+    if last.any() and len(separator) == 1 and body.count(separator.encode()) < len(frame) * (len(names) - 1):
+        return None
+    return frame
+
+
+def _is_measurement(name: str, cells: tuple[str, ...], decimal: str | None) -> bool:
+    present = [cell for cell in cells if cell not in ("", "NA")]
+    plain = re.compile(rf"-?(0|[1-9][0-9]*)({re.escape(decimal or '!')}[0-9]+)?([eE][-+]?[0-9]+)?")
+    if not present or not all(map(plain.fullmatch, present)):
+        return False
+    if role_of(name) in (*AMOUNTS, "value"):
+        return len(set(present)) > len(present) / 2 or role_of(name) == "exposure"
+    return bool((to_numbers(present, decimal or ".") % 1).any()) and role_of(name) not in ("age", "year")
+
+
+def _read_csv(body: bytes, separator: str, width: int, floats: list[int], decimal: str) -> pd.DataFrame:
+    return pd.read_csv(
+        io.BytesIO(body),
+        sep=r"\s+" if separator.startswith(" ") else separator,
+        header=None,
+        names=range(width),
+        dtype={at: float if at in floats else object for at in range(width)},
+        decimal=decimal if floats else ".",
+        keep_default_na=False,
+        na_values={at: ["", "NA"] for at in floats},
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=False,
+    )
+
+
+def settle_decimal(block: Block, reading: Reading, counts: bool) -> None:
+    """Choose the decimal mark of a table. In `counts` of people, three decimals throughout are implausible."""
+    assert block.body is not None
+    evidence = [decimal_evidence(labels_of(cells)) for _, cells in block.body.items() if cells.dtype.kind != "f"]
+    proven = set().union(*(marks for marks, _ in evidence), block.decimal or "")
+    doubtful = next((example for marks, example in evidence if example and not marks), "")
+    if reading.choices.decimal or len(proven) == 1 or not doubtful:
+        reading.decimal = reading.choices.decimal or (proven.pop() if len(proven) == 1 else ".")
+        return
+    mark, separator = doubtful[-4], block.separator
+    if mark == "." and (separator == "," or not (counts or separator == ";")):
+        reading.decimal = "."
+    elif (mark == "," and separator == ",") or (counts and (mark == ".") == (separator == ";")):
+        reading.decimal = "," if mark == "." else "."
+        reading.note(
+            f"{doubtful} was read as {doubtful.replace(mark, '')}. If it is a fraction, give --decimal '{mark}'."
+        )
+    else:
+        raise reading.error(
+            f"{doubtful} could be {doubtful.replace(mark, '')} or a fraction. "
+            "Name the decimal mark with --decimal '.' or --decimal ','."
+        )
+
+
+def column_numbers(labels: list[str], reading: Reading) -> np.ndarray:
+    """By the table's decimal mark, unless this column proves another."""
+    proven = set() if reading.choices.decimal else decimal_evidence(labels)[0]
+    return to_numbers(labels, proven.pop() if len(proven) == 1 else reading.decimal)
+
+
+def text_of(rows: list[Row]) -> str:
+    return "\n".join(" ".join(filter(None, row)) for row in rows)
+
+
+def note_margins(block: Block, reading: Reading) -> None:
+    for rows, place in ((block.titles, "above"), (block.footer, "below")):
+        if rows:
+            lines = text_of(rows).split("\n")
+            opening = next((line for line in lines if re.search(r"\w\w", line.replace("_", ""))), lines[0])
+            reading.note(f"skipped {counted(len(rows), 'line')} {place} the table, beginning {opening[:70]!r}.")
+
+
+def pick_sheet(blocks: list[Block], wanted: str | int, reading: Reading) -> Block:
+    """By its name, or by its number from 1."""
+    for number, block in (*((None, block) for block in blocks), *enumerate(blocks, 1)):
+        if str(wanted).casefold() == (block.name.casefold() if number is None else str(number)):
+            return block
+    raise reading.error(unknown("sheet", wanted, [block.name for block in blocks]))

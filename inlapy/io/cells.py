@@ -1,0 +1,68 @@
+"""Work on a column through its distinct labels, so that a million rows cost no more than a hundred."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from inlapy.arrays import Booleans, Integers
+from inlapy.io.sheets import cell_text
+
+
+def distinct(column: pd.Series) -> tuple[Integers, list[str]]:
+    """Each row's position among the labels in use, and those labels as text. A missing cell is ''."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, values = column.cat.codes.to_numpy(), column.cat.categories
+    else:
+        codes, values = pd.factorize(column)
+    labels = ["", *map(cell_text, values.tolist())]
+    codes = codes.astype(np.intp) + 1
+    used = np.flatnonzero(np.bincount(codes, minlength=len(labels)))
+    positions: dict[str, int] = {}
+    renumbered = np.zeros(len(labels), dtype=np.intp)
+    renumbered[used] = [positions.setdefault(labels[code], len(positions)) for code in used.tolist()]
+    return renumbered[codes], list(positions)
+
+
+def labels_of(column: pd.Series) -> list[str]:
+    return distinct(column)[1]
+
+
+def labelled(codes: Integers, labels: Sequence[str]) -> pd.Categorical:
+    """The column `labels[codes]`, where labels may repeat."""
+    merged, categories = pd.factorize(np.array(labels, dtype=object))
+    return pd.Categorical.from_codes(merged[codes], pd.Index(categories, dtype=object), validate=False)
+
+
+def recoded(column: pd.Series, rename: Callable[[str], str]) -> pd.Categorical:
+    codes, labels = distinct(column)
+    return labelled(codes, [rename(label) for label in labels])
+
+
+def rows_where(column: pd.Series, test: Callable[[str], object]) -> Booleans:
+    codes, labels = distinct(column)
+    return np.array([bool(test(label)) for label in labels], dtype=bool)[codes]
+
+
+def blank(column: pd.Series) -> Booleans:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return np.append(column.cat.categories == "", True)[column.cat.codes.to_numpy()]
+    return column.isna().to_numpy() if column.dtype.kind in "iuf" else rows_where(column, lambda label: not label)
+
+
+def filled_down(column: pd.Series) -> pd.Categorical:
+    codes, labels = distinct(column)
+    return labelled(codes[np.maximum.accumulate(np.where(blank(column), 0, np.arange(len(codes))))], labels)
+
+
+def cell_ids(table: pd.DataFrame, keys: Sequence[str]) -> Integers:
+    """Number the combinations of the keys in order of appearance."""
+    ids = np.zeros(len(table), dtype=np.int64)
+    for key in keys:
+        codes, values = pd.factorize(table[key], use_na_sentinel=False)
+        ids = pd.factorize(ids * len(values) + codes)[0]
+    return ids
+
+
+def first_rows(ids: Integers) -> Integers:
+    return np.unique(ids, return_index=True)[1]

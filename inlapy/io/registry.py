@@ -1,0 +1,259 @@
+"""Files of deaths and population, as their producers hand them out, to one tidy table."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inlapy.errors import DataError, InputError, listing, unknown
+from inlapy.io import align
+from inlapy.io.align import Side
+from inlapy.io.cells import distinct, labels_of
+from inlapy.io.codes import as_code
+from inlapy.io.files import PathLike
+from inlapy.io.interpret import interpret
+from inlapy.io.names import AXES, BOUNDS, CORE, find_column
+from inlapy.io.numbers import whole_if_possible
+from inlapy.io.producers import hidden_rows
+from inlapy.io.reading import Choices, Reading, amount, intervals, listed, span
+from inlapy.io.regroup import at_mid_year, collapsed
+from inlapy.io.selection import Range, Where, matching, require_unique_cells, select
+from inlapy.io.sources import interpreted, open_blocks, population_sheet_in
+from inlapy.io.totals import has_value, note_changing_groups, strata_of, with_settled_axes, without_totals
+
+__all__ = ["read", "require_unique_cells", "select", "tidy"]
+
+
+def read(
+    path: PathLike,
+    population: PathLike | None = None,
+    *,
+    where: Where | None = None,
+    ages: Range = None,
+    years: Range = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    mid_year: bool = False,
+    **choices: Any,
+) -> pd.DataFrame:
+    """Read deaths, and perhaps their population from a second file, as a tidy table.
+
+    The table has its strata, then `age, age_width, year, year_width, deaths, exposure` as far as the files give
+    them, then `deaths_low, deaths_high` if a count is suppressed. `attrs["notes"]` says in sentences what was read,
+    regrouped and left out.
+
+    `where`, `ages` and `years` select as in `select`, and apply before totals are dropped and groups are matched.
+    `columns` names columns, as in {"deaths": "Cases"}. `mid_year` averages counts made at the turn of the year.
+    These keywords settle what a file leaves open, and the message that needs one names it:
+
+    labels           replacements by column, as in {"sex": {"0": "female"}}
+    sheet, population_sheet    a sheet's name, or its number from 1
+    encoding         the code page of a text file that is not Unicode
+    decimal          "." or ","
+    dash             "zero" or "missing"
+    suppressed       the bounds of hidden counts, as in "1-9", or "missing"
+    measure          "deaths" or "exposure", for values that the file does not name
+    across           what the headings of a wide table are, as in "year" or "region"
+    last_age         "open" or "closed", for a last age without an upper end
+    year_width       the length of periods that are given by their first year
+    century          1900 or 2000, for the first of periods such as 58-62
+    population_date  "start", "middle" or "end" of the year
+    sum_over         columns to add up over
+    same_population  columns of the deaths whose levels all have the whole population at risk
+    absent_as_zero   whether a cell with a population and no row of deaths had none
+    """
+    sides = _open(path, population, _choices(columns, choices))
+    deaths, first = sides[0], sides[0].reading
+    _require_choices_used(first, sides)
+    sexes = set(labels_of(deaths.table["sex"])) if "sex" in deaths.table else set()
+    if sides[1:]:
+        align.match_strata(*sides)
+        align.require_population_for_strata(*sides)
+    chosen, later = _select_strata(sides, where or {})
+    _sum_over(sides, [name for name in listed(first.choices.sum_over) if not find_column(name, AXES)])
+    if sides[1:]:
+        align.reconcile_sexes(deaths, sides[1], sexes)
+        align.without_own_strata(sides[1], deaths)
+    for side in sides:
+        side.table = with_settled_axes(without_totals(side.table, side.reading, chosen), side.reading)
+    if mid_year and not sides[1:]:
+        deaths.table = at_mid_year(deaths.table, first)
+    ranges = _select_axes(sides, later, ages, years)
+    table = align.joined(deaths, sides[1], mid_year) if sides[1:] else deaths.table
+    _note_doubts(sides, table, mid_year)
+    table = _selected(table, first, **ranges).reset_index(drop=True)
+    first.notes.insert(0, _summary(table, sides))
+    return _finished(table, first.notes, from_file=True)
+
+
+def tidy(
+    table: pd.DataFrame,
+    *,
+    where: Where | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    **choices: Any,
+) -> pd.DataFrame:
+    """Give a long table in memory the names and labels of a tidy one, and leave out its totals.
+
+    Other columns, the index and the order of rows stay. The keywords are those of `read`.
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"The data must be a pandas DataFrame, not {type(table).__name__}.")
+    if table.empty:
+        raise DataError("The table has no rows.")
+    if not table.columns.is_unique:
+        raise DataError(f"Several columns are called {table.columns[table.columns.duplicated()][0]!r}.")
+    reading = Reading("", _choices(columns, choices), list(table.attrs.get("notes", [])), place="row")
+    side = Side(interpret(table.rename(columns=str), reading, from_file=False), reading)
+    _require_choices_used(reading, [side])
+    chosen, later = _select_strata([side], where or {})
+    _sum_over([side], listed(reading.choices.sum_over))
+    settled = with_settled_axes(without_totals(side.table, reading, chosen), reading)
+    for axis in [axis for axis in AXES if axis in reading.assumed]:
+        reading.note(reading.assumed[axis])
+    return _finished(_selected(settled, reading, where=later), reading.notes, from_file=False)
+
+
+def _choices(columns: Mapping[str, str | Sequence[str]] | None, given: dict[str, Any]) -> Choices:
+    for name in given.keys() - Choices.__dataclass_fields__.keys():
+        raise InputError(unknown("keyword", name, Choices.__dataclass_fields__))
+    return Choices(columns=columns or {}, **{name: value for name, value in given.items() if value is not None})
+
+
+def _open(path: PathLike, population: PathLike | None, choices: Choices) -> list[Side]:
+    first = Reading(Path(path).name, choices)
+    blocks = open_blocks(path, first)
+    sheet = choices.population_sheet
+    if population is None and sheet is None and choices.sheet is None:
+        sheet = population_sheet_in(blocks)
+    deaths = Side(interpreted(blocks, first, choices.sheet), first)
+    if population is None and sheet is None:
+        return [deaths]
+    if "deaths" not in deaths.table:
+        raise first.error("it holds a population and no deaths. Are the two files swapped?")
+    name = Path(population or path).name
+    second = Reading(name + " (population)" * (name == first.source), choices, first.notes, first.used, True)
+    table = interpreted(open_blocks(population, second) if population else blocks, second, sheet)
+    if "exposure" in deaths.table:
+        first.note(f"its own population was replaced by that of {second.source}.")
+        deaths.table = deaths.table.drop(columns="exposure")
+    first.assumed.pop("measure", None)
+    return [deaths, Side(table.drop(columns=["deaths", *BOUNDS], errors="ignore"), second)]
+
+
+def _require_choices_used(reading: Reading, sides: list[Side]) -> None:
+    present = [name for side in sides for name in side.table.columns]
+    for role, headings in reading.choices.columns.items():
+        if f"column {role}" not in reading.used and not any(
+            find_column(name, [role]) for name in listed(headings) if role in present
+        ):
+            raise DataError(unknown("column", listed(headings)[0], present))
+    for name, replacements in reading.choices.labels.items():
+        for label in replacements:
+            if f"label {name}:{as_code(label).casefold()}" not in reading.used:
+                raise DataError(f"There is no label {label!r} to replace in a column {name!r}.")
+    for name in (*listed(reading.choices.sum_over), *listed(reading.choices.same_population)):
+        if find_column(name, present) is None:
+            raise DataError(unknown("column", name, present))
+
+
+def _select_strata(sides: list[Side], where: Where) -> tuple[set[str], dict[str, object]]:
+    """Apply each condition to the tables that have its column. Return those columns, and conditions on axes."""
+    chosen, later = set(), {}
+    for name, wanted in where.items():
+        holders = [(side, column) for side in sides if (column := find_column(name, side.table.columns))]
+        if not holders:
+            raise DataError(unknown("column", name, [column for side in sides for column in side.table.columns]))
+        side, column = holders[0]
+        if column in CORE:
+            later[column] = wanted
+            continue
+        side.table = _selected(side.table, side.reading, where={column: wanted})
+        chosen.add(column)
+        for other, own in holders[1:]:
+            levels = labels_of(side.table[column])
+            if set(levels) <= set(labels_of(other.table[own])):
+                other.table = other.table[matching(other.table[own], levels)]
+    return chosen, later
+
+
+def _sum_over(sides: list[Side], names: list[str]) -> None:
+    for name in names:
+        for side in sides:
+            if column := find_column(name, side.table.columns):
+                side.table = collapsed(side.table, column, side.reading)
+
+
+def _select_axes(sides: list[Side], where: dict[str, object], ages: Range, years: Range) -> dict[str, Any]:
+    """Years are chosen now, since fewer may share finer ages. Ages wait for their final groups, unless summed."""
+    sums = [axis for name in listed(sides[0].reading.choices.sum_over) if (axis := find_column(name, AXES))]
+    ranges: dict[str, Any] = {"where": where, "ages": ages, "years": years}
+    for axis in AXES:
+        holders = [side for side in sides if axis in side.table]
+        if holders and (axis in sums or axis == "year" or holders[0] is not sides[0]):
+            own = {"where": {axis: where.pop(axis)} if axis in where else {}, f"{axis}s": ranges.pop(f"{axis}s")}
+            for side in holders if axis in sums else holders[:1]:
+                side.table = _selected(side.table, side.reading, **own)
+    _sum_over(sides, sums)
+    return ranges
+
+
+def _selected(table: pd.DataFrame, reading: Reading, **conditions: Any) -> pd.DataFrame:
+    table = table.copy(deep=False)
+    table.attrs = {}
+    table = select(table, **conditions)
+    reading.notes += table.attrs.pop("notes")
+    return table
+
+
+def _note_doubts(sides: list[Side], table: pd.DataFrame, mid_year: bool) -> None:
+    for side in sides:
+        for topic in [topic for topic in (*AXES, "measure") if topic in side.reading.assumed]:
+            side.reading.note(side.reading.assumed[topic])
+    first, last = sides[0].reading, sides[-1].reading
+    if "exposure" in table and last.population_date in ("start", "end") and not mid_year:
+        when = "year-end count" if last.population_date == "end" else "count on 1 January"
+        last.note(f"the population is a {when}, not a mid-year one. --mid-year averages the two ends of each year.")
+    if kinds := hidden_rows(first.small_print):
+        first.note(f"the query omits any row whose count is {kinds}, which biases rates upwards if there are some.")
+    note_changing_groups(table, first)
+    if "deaths" in table and not has_value(table).all():
+        first.note(f"the deaths are missing in {(~has_value(table)).sum():,} of {len(table):,} rows.")
+    if "deaths" in table and "exposure" in table:
+        if not sides[1:] and table["exposure"].isna().any():
+            first.note(f"no population for {amount(table[table['exposure'].isna()])}.")
+        if (impossible := (table["exposure"] == 0) & (table["deaths"] > 0)).any():
+            first.note(f"the population is zero in {amount(table[impossible])}.")
+
+
+def _summary(table: pd.DataFrame, sides: list[Side]) -> str:
+    parts = [_extent(table, axis) if axis in table else f"no {axis}s" for axis in AXES]
+    parts += ["no population"] * ("exposure" not in table)
+    strata = [name for name in strata_of(table) if table[name].dtype.kind not in "iu"]
+    parts += [f"by {listing(strata)}"] * bool(strata)
+    return f"Read {amount(table)} from {' and '.join(side.reading.source for side in sides)}: {'; '.join(parts)}."
+
+
+def _extent(table: pd.DataFrame, axis: str) -> str:
+    groups = [span(*interval) for interval in intervals(table, axis)]
+    return f"{axis}s {groups[0]} to {groups[-1]} ({len(groups)})" if groups[1:] else f"{axis} {groups[0]}"
+
+
+def _finished(table: pd.DataFrame, notes: list[str], from_file: bool) -> pd.DataFrame:
+    """Order the columns, and give each its plainest type."""
+    strata = strata_of(table)
+    columns: dict[str, Any] = {}
+    for name in dict.fromkeys([*strata, *(name for name in CORE if name in table), *table.columns]):
+        column = table[name]
+        if name in CORE:
+            values = column.to_numpy(dtype=float)
+            columns[name] = values if name == "age_width" else whole_if_possible(values)
+        elif column.dtype.kind == "O" and (from_file or (name == "sex" and column.dtype == "category")):
+            codes, labels = distinct(column)
+            columns[name] = pd.Series([label or np.nan for label in labels]).array.take(codes)
+        else:
+            columns[name] = column.array
+    result = pd.DataFrame(columns, index=table.index, copy=False)
+    result.attrs["notes"] = notes
+    return result
