@@ -97,7 +97,7 @@ def without_own_strata(people: Side, deaths: Side) -> None:
             if name in table and len(levels := labels_of(table[name])) == 1 and not is_total(levels[0]):
                 people.reading.note(f"its population is that of {name}={levels[0]}.")
             people.table = table.drop(columns=name, errors="ignore")
-        elif name == "sex" or total_labels(table, name):
+        elif name == "sex" or any(total_labels(table, name)):
             people.reading.note(f"the deaths have no {name}. If they are those of one, give --where {name}=VALUE.")
             people.table = collapsed(table, name, people.reading)
         else:

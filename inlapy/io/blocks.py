@@ -1,26 +1,26 @@
-"""A sheet cut into its title, header, body and footer. Large text files have their body parsed by pandas."""
+"""A sheet cut into its title, header, body and footer."""
 
-import io
+import contextlib
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
+from inlapy import limits
 from inlapy.errors import unknown
 from inlapy.io.cells import blank, labelled, labels_of, rows_where
-from inlapy.io.codes import clean
 from inlapy.io.files import PathLike, decode, require_rows
-from inlapy.io.layout import ROWS_EXAMINED, Layout, Row, extent, find_layout, is_comment, only_names_stub
+from inlapy.io.layout import ROWS_EXAMINED, Layout, Row, extent, find_layout, is_comment
 from inlapy.io.names import AMOUNTS, role_of
-from inlapy.io.numbers import decimal_evidence, is_number, to_numbers
+from inlapy.io.numbers import MISSING, decimal_evidence, is_number, to_numbers
 from inlapy.io.reading import Reading, counted
 from inlapy.io.sheets import Sheet, find_separator, is_text, sheets_of, split_text
 
-# Below this the csv module is quick enough, and it says more about a broken line.
-LINES_FOR_PANDAS = 5000
+# Below this the csv module finishes before the compiled scanner has loaded.
+BYTES_FOR_SCANNER = 3_000_000
 
 
 @dataclass
@@ -39,13 +39,17 @@ class Block:
 def blocks_of(content: bytes, path: PathLike, reading: Reading, stacked: bool) -> list[Block]:
     if not is_text(content):
         return [_cut(sheet, reading, stacked) for sheet in sheets_of(content, path)]
+    large = len(content) > BYTES_FOR_SCANNER
+    if large and not reading.choices.encoding:
+        with contextlib.suppress(UnicodeDecodeError):
+            if block := _cut_large(content, path, reading, stacked):
+                return [block]
     text = decode(content, path, reading.choices.encoding, reading.notes)
     if not text or text.isspace():
         raise reading.error("the file is empty.")
-    separator, lines = find_separator(text), text.count("\n")
-    require_rows(lines - 1, path)
-    large = _cut_large(text, lines, separator, path, reading, stacked) if lines > LINES_FOR_PANDAS else None
-    return [large or _cut(split_text(text, separator, path), reading, stacked)]
+    if large and (plain := text.encode()) != content and (block := _cut_large(plain, path, reading, stacked)):
+        return [block]
+    return [_cut(split_text(text, find_separator(text), path), reading, stacked)]
 
 
 def _cut(sheet: Sheet, reading: Reading, stacked: bool) -> Block:
@@ -124,32 +128,38 @@ def _repeats(body: pd.DataFrame, header: list[Row]) -> np.ndarray:
     return found
 
 
-def _cut_large(text: str, lines: int, separator: str, path: PathLike, reading: Reading, stacked: bool) -> Block | None:
-    """Find the table from the two ends of the text. None leaves anything irregular to the careful reader."""
-    starts, ends = [0], [len(text)]
+def _cut_large(content: bytes, path: PathLike, reading: Reading, stacked: bool) -> Block | None:
+    """Find the table from the two ends of UTF-8 text. None leaves anything irregular to the csv module."""
+    content += b"\n" * (not content.endswith(b"\n"))
+    starts, ends = [0], [len(content)]
     for _ in range(ROWS_EXAMINED):
-        starts.append(text.index("\n", starts[-1]) + 1)
-        ends.append(text.rindex("\n", 0, ends[-1]))
-    head, tail = text[: starts[-1] - 1], text[ends[-1] + 1 :]
-    if head.count('"') % 2 or tail.count('"') % 2 or (separator == "  " and re.search(r"\S \S", tail)):
+        starts.append(content.find(b"\n", starts[-1]) + 1)
+        ends.append(content.rfind(b"\n", 0, ends[-1] - 1) + 1)
+    if not 0 < starts[-1] < ends[-1] or 0 in starts[1:] or b"\0" in content:
         return None
-    upper, lower = split_text(head, separator, path), split_text(tail, separator, path, lines + 2 - ROWS_EXAMINED)
+    if len(content) > limits.MAX_ROWS * 2:  # Any row takes two bytes.
+        require_rows(int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))) - 1, path)
+    head, tail = (decode(part.decode().encode(), path)[:-1] for part in (content[: starts[-1]], content[ends[-1] :]))
+    separator = find_separator(head)
+    if separator.startswith(" "):
+        return None
+    upper, lower = split_text(head, separator, path), split_text(tail, separator, path, -ROWS_EXAMINED)
     sheet = Sheet("", upper.rows + lower.rows, upper.lines + lower.lines, separator)
     layout = find_layout(sheet, stacked)
-    if layout is None or not layout.start < len(upper.rows) < layout.stop:
+    regular = all(part.count("\n") == ROWS_EXAMINED - 1 and part.count('"') % 2 == 0 for part in (head, tail))
+    if layout is None or not layout.start < len(upper.rows) < layout.stop or not regular:
         return None
     rows = [row for row in sheet.rows[layout.start : layout.stop] if any(row)]
     header, first = _header(sheet, layout, rows), sheet.lines[layout.start]
-    if any(len(row) != len(header[-1]) for row in rows) or only_names_stub(header[-1], len(header[-1])):
+    stop = ends[-sheet.lines[layout.stop]] if layout.stop < len(sheet.rows) else len(content)
+    if any(len(row) != len(header[-1]) for row in rows):
         return None
-    end = ends[lines + 2 - sheet.lines[layout.stop]] if layout.stop < len(sheet.rows) else len(text)
     decimal = reading.choices.decimal or _proven_decimal(rows)
-    body = _parse(text[starts[first - 1] : end].encode(), separator, header[-1], rows, decimal)
+    body = _scanned(content, starts[first - 1], stop, separator, decimal, [header[-1], *rows])
     if body is None:
         return None
     block = _block(sheet, layout, header, body.set_axis(pd.RangeIndex(first, first + len(body))), reading)
-    block.decimal = decimal
-    return block
+    return replace(block, decimal=decimal)
 
 
 def _proven_decimal(rows: list[Row]) -> str | None:
@@ -157,57 +167,23 @@ def _proven_decimal(rows: list[Row]) -> str | None:
     return proven.pop() if len(proven) == 1 else None
 
 
-def _parse(body: bytes, separator: str, names: Row, sample: list[Row], decimal: str | None) -> pd.DataFrame | None:
-    """Columns of measurements are parsed as numbers. The rest stay text, since a code may begin with a zero."""
-    columns = enumerate(zip(*sample, strict=True))
-    numeric = [at for at, cells in columns if decimal != separator and _is_measurement(names[at], cells, decimal)]
-    for floats in (numeric, []) if numeric else ([],):
-        try:
-            frame = _read_csv(body, separator, len(names), floats, decimal or ".")
-        except pd.errors.ParserError:
-            return None
-        except ValueError:
-            continue
-        if decimal or all((frame[at].dropna() % 1 == 0).all() for at in floats):
-            break
-    for at in frame.columns.difference(floats):
-        codes, labels = pd.factorize(frame[at].to_numpy())
-        if any("\n" in label for label in labels):
-            return None
-        frame[at] = labelled(codes, [*map(clean, labels), ""])
-    # A line that lacks a cell is padded at its end, which would shift the values of an aligned table.
-    last = blank(frame[len(names) - 1])
-    if last.any() and separator.startswith(" ") and (last & ~blank(frame[0])).any():
-        return None
-    if last.any() and len(separator) == 1 and body.count(separator.encode()) < len(frame) * (len(names) - 1):
-        return None
-    return frame
+def _scanned(
+    content: bytes, start: int, stop: int, separator: str, decimal: str | None, sample: list[Row]
+) -> pd.DataFrame | None:
+    from inlapy.io.scan import Dialect, scan  # numba is slow to import.
+
+    mark = decimal or "." * (separator == ",")
+    numeric = tuple(_is_measurement(name, cells, mark) for name, *cells in zip(*sample, strict=True))
+    return scan(content, start, stop, Dialect(separator, mark, numeric))
 
 
-def _is_measurement(name: str, cells: tuple[str, ...], decimal: str | None) -> bool:
-    present = [cell for cell in cells if cell not in ("", "NA")]
+def _is_measurement(name: str, cells: list[str], decimal: str) -> bool:
+    """Other columns stay text, since a code may begin with a zero far down the file."""
+    present = [cell for cell in cells if cell.lower() not in MISSING]
     plain = re.compile(rf"-?(0|[1-9][0-9]*)({re.escape(decimal or '!')}[0-9]+)?([eE][-+]?[0-9]+)?")
-    if not present or not all(map(plain.fullmatch, present)):
+    if not present or not all(map(plain.fullmatch, present)) or role_of(name) in ("age", "year"):
         return False
-    if role_of(name) in (*AMOUNTS, "value"):
-        return len(set(present)) > len(present) / 2 or role_of(name) == "exposure"
-    return bool((to_numbers(present, decimal or ".") % 1).any()) and role_of(name) not in ("age", "year")
-
-
-def _read_csv(body: bytes, separator: str, width: int, floats: list[int], decimal: str) -> pd.DataFrame:
-    return pd.read_csv(
-        io.BytesIO(body),
-        sep=r"\s+" if separator.startswith(" ") else separator,
-        header=None,
-        names=range(width),
-        dtype={at: float if at in floats else object for at in range(width)},
-        decimal=decimal if floats else ".",
-        keep_default_na=False,
-        na_values={at: ["", "NA"] for at in floats},
-        skip_blank_lines=False,
-        skipinitialspace=True,
-        low_memory=False,
-    )
+    return role_of(name) in (*AMOUNTS, "value") or bool((to_numbers(present, decimal or ".") % 1).any())
 
 
 def settle_decimal(block: Block, reading: Reading, counts: bool) -> None:

@@ -8,20 +8,27 @@ import pandas as pd
 from inlapy.arrays import Booleans, Integers
 from inlapy.io.sheets import cell_text
 
+# A prime, so that the sample does not fall in step with a cycle of ages or years.
+_SAMPLING_STRIDE = 97
+
 
 def distinct(column: pd.Series) -> tuple[Integers, list[str]]:
     """Each row's position among the labels in use, and those labels as text. A missing cell is ''."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        codes, values = column.cat.codes.to_numpy(), column.cat.categories
+        codes, values = column.array.codes, column.cat.categories
     else:
         codes, values = pd.factorize(column)
-    labels = ["", *map(cell_text, values.tolist())]
-    codes = codes.astype(np.intp) + 1
-    used = np.flatnonzero(np.bincount(codes, minlength=len(labels)))
+    labels = [*map(cell_text, values.tolist()), ""]
+    # Most labels turn up in a sample, which spares a pass over all the rows.
+    seen = np.zeros(len(labels), dtype=bool)
+    seen[codes[::_SAMPLING_STRIDE]] = True
+    if not seen[:-1].all() or codes.min(initial=0) < 0:
+        seen[codes] = True
     positions: dict[str, int] = {}
     renumbered = np.zeros(len(labels), dtype=np.intp)
-    renumbered[used] = [positions.setdefault(labels[code], len(positions)) for code in used.tolist()]
-    return renumbered[codes], list(positions)
+    renumbered[seen] = [positions.setdefault(labels[code], len(positions)) for code in np.flatnonzero(seen).tolist()]
+    unchanged = not seen[-1] and len(positions) == len(values)
+    return codes if unchanged else renumbered[codes], list(positions)
 
 
 def labels_of(column: pd.Series) -> list[str]:
@@ -31,7 +38,8 @@ def labels_of(column: pd.Series) -> list[str]:
 def labelled(codes: Integers, labels: Sequence[str]) -> pd.Categorical:
     """The column `labels[codes]`, where labels may repeat."""
     merged, categories = pd.factorize(np.array(labels, dtype=object))
-    return pd.Categorical.from_codes(merged[codes], pd.Index(categories, dtype=object), validate=False)
+    codes = codes if len(categories) == len(labels) else merged[codes]
+    return pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object), validate=False)
 
 
 def recoded(column: pd.Series, rename: Callable[[str], str]) -> pd.Categorical:
@@ -46,7 +54,8 @@ def rows_where(column: pd.Series, test: Callable[[str], object]) -> Booleans:
 
 def blank(column: pd.Series) -> Booleans:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return np.append(column.cat.categories == "", True)[column.cat.codes.to_numpy()]
+        codes, (empty,) = column.array.codes, np.nonzero(column.cat.categories == "")
+        return (codes < 0) | (codes == empty[0]) if len(empty) else codes < 0
     return column.isna().to_numpy() if column.dtype.kind in "iuf" else rows_where(column, lambda label: not label)
 
 

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:\.0*)?")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\u00ad"))
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)}
+_PLAIN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\u00ad")) | _FULL_WIDTH
 
 
 def clean(text: str) -> str:
-    """Without stray or invisible spaces, and with accents composed."""
+    """Without stray or invisible spaces or full-width forms, and with accents composed."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN)
     return " ".join(text.split())
 
 

@@ -26,9 +26,8 @@ def parse_counts(column: pd.Series, reading: Reading) -> tuple[Floats, Floats | 
         parsed = _parse_labels(labels, codes, column, reading)
         values = parsed[0][codes]
         bounds = None if np.isnan(parsed[1:]).all() else parsed[1:, codes]
-    wrong = (values < 0) | np.isinf(values)
-    if wrong.any():
-        row = wrong.argmax()
+    if np.fmin.reduce(values) < 0 or np.fmax.reduce(values) == np.inf:
+        row = ((values < 0) | np.isinf(values)).argmax()
         raise reading.error(
             f"{column.name} must be finite and not negative, but is {values[row]:g}.", column.index[row]
         )

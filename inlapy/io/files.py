@@ -35,9 +35,10 @@ def load(path: PathLike) -> bytes:
         raise DataError(f"{path} is an address. Only local files are read: download it first.")
     try:
         file = Path(path).expanduser()
-        require_size(file.stat().st_size, path)
+        size = file.stat().st_size
+        require_size(size, path)
         with file.open("rb") as stream:
-            content = _read_bounded(stream, path)
+            content = _read_bounded(stream, path, size)
     except FileNotFoundError:
         raise DataError(f"There is no file {path}.") from None
     except IsADirectoryError:
@@ -70,10 +71,13 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None, notes: l
     except UnicodeError as error:
         if encoding:
             raise DataError(f"{path} is not valid {encoding} text ({error}).") from None
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode("utf-8", errors="replace")
+        damaged = text.count("\ufffd")
+        mostly_utf8 = len(text) - len(text.encode("ascii", errors="ignore")) > 2 * damaged
+        text = text if mostly_utf8 else content.decode("cp1252", errors="replace")
         if notes is not None:
             notes.append(
-                f"{Path(path).name} is not UTF-8 and was read as Windows-1252. "
+                f"{Path(path).name} is not valid UTF-8 and was read as {'such' if mostly_utf8 else 'Windows-1252'}. "
                 "If its names look wrong, give the code page with --encoding."
             )
     if "\0" in text:
@@ -90,9 +94,9 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
-def _read_bounded(stream: IO[bytes], path: PathLike) -> bytes:
+def _read_bounded(stream: IO[bytes], path: PathLike, expected: int = 0) -> bytes:
     pieces, size = [], 0
-    while piece := stream.read(_PIECE_BYTES):
+    while piece := stream.read(max(expected - size, _PIECE_BYTES)):
         size += len(piece)
         require_size(size, path)
         pieces.append(piece)

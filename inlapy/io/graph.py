@@ -14,7 +14,7 @@ from inlapy.errors import DataError, listing
 from inlapy.io.codes import as_code, code_key, in_order, match_codes
 from inlapy.io.files import PathLike
 from inlapy.io.graph_files import read_links
-from inlapy.io.links import Links, links_of_edges, links_of_matrix, require_square
+from inlapy.io.links import Links, edge_columns, links_of_edges, links_of_matrix, require_square
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +169,8 @@ def _interpret_frame(frame: pd.DataFrame) -> Links | sparse.csr_array:
             "A DataFrame given as a graph needs two columns of regions and perhaps one of weights, or the same "
             f"labels on its rows and columns. This one has the columns {listing(columns)}."
         )
-    return links_of_edges([[as_code(cell) for cell in row] for row in frame.itertuples(index=False)], "The graph")
+    edges = [[as_code(cell) for cell in row] for row in frame.itertuples(index=False)]
+    return links_of_edges(edge_columns(columns, edges, "The graph"), "The graph")
 
 
 def _links_of_dict(neighbours: Mapping[Any, Any]) -> Links:

@@ -10,7 +10,7 @@ from scipy import sparse
 from inlapy.errors import DataError
 from inlapy.io.codes import code_key, match_codes
 from inlapy.io.files import PathLike, decode, load
-from inlapy.io.links import Links, links_of_edges, links_of_matrix, located, require_nodes, require_square
+from inlapy.io.links import Links, edge_columns, links_of_edges, links_of_matrix, located, require_nodes, require_square
 from inlapy.io.sheets import Sheet, is_text, sheets_of
 
 # R-INLA's binary form is the text form's integers in 32 bits, after a first integer of -1.
@@ -143,9 +143,10 @@ def _tabular(sheet: Sheet, source: str) -> Links | sparse.csr_array:
     start = int(_has_heading(rows))
     if start and len(rows[0]) > 2 and not rows[0][0]:
         rows = [row[1:] for row in rows]  # The row numbers that R and pandas write.
-    if start and len(rows[0]) > 2 and re.search(r"neighbou?r", rows[0][2], re.IGNORECASE):
-        raise located(source, lines[0], "an edge list has one neighbour on each line, and its third column is a weight")
-    rows = [[*row[:2], *(cell.replace(",", ".") for cell in row[2:])] for row in rows[start:]]
+    rows = edge_columns(rows[0], rows[1:], source) if start else rows
+    if not any(any(row[1:2]) for row in rows):
+        raise located(source, 0, "found no pair of neighbours")
+    rows = [[*row[:2], *(cell.replace(",", ".") for cell in row[2:])] for row in rows]
     if all(row[0].isdecimal() for row in rows if row):
         rows = [row[:1] if row[1:2] == ["NA"] else row for row in rows]  # Among numbers, NA is R's empty cell.
     return links_of_edges(rows, source, lines[start:])
@@ -157,7 +158,7 @@ def _has_heading(rows: list[list[str]]) -> bool:
     later = {code_key(cell) for row in rows[1:] for cell in row[:2]}
     if any(code_key(cell) in later or cell.isdecimal() for cell in first):
         return False
-    return len(rows) > 1 and (len(first) > 1 or not rows[0][0])
+    return (len(rows) > 1 or any(map(_HEADING.search, first))) and (len(first) > 1 or not rows[0][0])
 
 
 def _adjacency_table(rows: list[list[str]], source: str) -> Links | sparse.csr_array | None:

@@ -35,7 +35,8 @@ def interpret(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.Data
             table["sex"] = labelled(codes, sexes)
     for axis in AXES:
         if axis in table:
-            table[axis], table[f"{axis}_width"] = _intervals(table, axis, reading)
+            for name, values in zip((axis, f"{axis}_width"), _intervals(table, axis, reading), strict=True):
+                table[name] = pd.Series(values, table.index, copy=False)
     _parse_amounts(table, reading)
     return _with_plain_strata(table, reading) if from_file else table
 
@@ -61,7 +62,11 @@ def _intervals(table: pd.DataFrame, axis: str, reading: Reading) -> tuple[np.nda
             f"--label '{axis}:{label}=...', or name another column with --column {axis}=NAME.",
             table.index[row],
         )
-    lower, width = (np.array([interval[part] for interval in parsed], dtype=float)[codes] for part in (0, 1))
+    lowers, widths = (np.array([interval[part] for interval in parsed], dtype=float) for part in (0, 1))
+    order, codes = lowers.argsort(), codes.astype(np.intp)
+    if lowers.min() > TOTAL and ((lowers + widths)[order][:-1] <= lowers[order][1:]).all():
+        reading.regular.add(axis)
+    lower, width = lowers.take(codes), widths.take(codes)
     if stated:
         width = np.where(np.isnan(width), _stated_widths(table[f"{axis}_width"], reading), width)
         wrong = ~(width > 0) & (lower > TOTAL)
@@ -79,7 +84,8 @@ def _stated_widths(column: pd.Series, reading: Reading) -> np.ndarray:
 
 def _parse_amounts(table: pd.DataFrame, reading: Reading) -> None:
     for name in reversed([name for name in AMOUNTS if name in table]):
-        table[name], bounds = parse_counts(table[name], reading)
+        counts, bounds = parse_counts(table[name], reading)
+        table[name] = pd.Series(counts, table.index, copy=False)
         if reading.assumed.get("thousands") == name:
             reading.note(f"its {name} is given in thousands and was multiplied by 1,000.")
             table[name] = (1000 * table[name]).round(6)
@@ -107,7 +113,7 @@ def _with_plain_strata(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         values = np.asarray(typed(pd.Series(labelled(np.arange(len(labels)), labels)), reading))
         if values.dtype.kind in "if" and not (MISSING.issuperset(label.lower() for label in labels) and any(labels)):
             table[name] = values[codes]
-        else:
+        elif len({label.casefold() for label in labels}) < len(labels):
             table[name] = labelled(codes, _one_spelling(labels, np.bincount(codes), name, reading))
     return table.rename(columns=names)
 

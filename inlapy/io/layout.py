@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import groupby, islice, pairwise
 
 from inlapy.io.ages import parse_age
 from inlapy.io.names import MEASURES, is_total, names_dimension, role_of
@@ -104,7 +105,7 @@ def _is_axis(row: Row, above: Row) -> bool:
     """Whether a row that ends in years or ages heads the table, and is not data that happens to look so."""
     positions = [at for at, cell in enumerate(row) if cell]
     run = max(_run_of_periods(row, positions), _run_of_ages(row, positions), key=len)
-    stub = [cell for cell in row[: run[0]] if cell] if run else []
+    stub = [cell for cell in row[: run[0]] + row[run[-1] + 1 :] if cell] if run else []
     if not run or any(is_number(cell) or parse_age(cell) or parse_sex(cell) for cell in stub):
         return False
     invited = any(map(names_dimension, stub)) or (not stub and run[0] > 0)
@@ -114,15 +115,19 @@ def _is_axis(row: Row, above: Row) -> bool:
     return invited or len(run) > 1 or not (above or is_prose(" ".join(stub)) or len(stub) > 1)
 
 
+def _longest_run(row: Row, positions: list[int], parse: Callable[[str], object]) -> list[int]:
+    runs = (list(run) for fits, run in groupby(positions, lambda at: bool(parse(row[at]))) if fits)
+    run = max(runs, key=len, default=[])
+    return run if len(run) > 1 or run == positions[-1:] else []
+
+
 def _run_of_periods(row: Row, positions: list[int]) -> list[int]:
-    run = positions[
-        next((at + 1 for at in reversed(range(len(positions))) if not parse_period(row[positions[at]])), 0) :
-    ]
+    run = _longest_run(row, positions, parse_period)
     return run if any((period := parse_period(row[at])) and period.lower >= 0 for at in run) else []
 
 
 def _run_of_ages(row: Row, positions: list[int]) -> list[int]:
-    run = positions[next((at + 1 for at in reversed(range(len(positions))) if not parse_age(row[positions[at]])), 0) :]
+    run = _longest_run(row, positions, parse_age)
     lowers = [age.lower for at in run if (age := parse_age(row[at])) and age.lower >= 0]
     if len(set(lowers)) < 2 or any(lower % 1 for lower in lowers):
         return []

@@ -1,5 +1,6 @@
 """The links of a graph as its source lists them, checked before they become a matrix."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,9 +12,11 @@ from scipy import sparse
 from inlapy import limits
 from inlapy.errors import DataError
 from inlapy.io.codes import code_key, in_order, match_codes
+from inlapy.io.numbers import is_number
 
 # Weights that went through a text file agree to about this many digits.
 _WEIGHT_TOLERANCE = 1e-9
+_WEIGHT = re.compile(r"w|wt|weights?|gewicht|2", re.IGNORECASE)
 
 
 @dataclass
@@ -131,6 +134,16 @@ def links_of_matrix(values: Any, source: str, labels: list[str] | None = None) -
     return links
 
 
+def edge_columns(names: list[str], rows: list[list[str]], source: str) -> list[list[str]]:
+    """The two ends of each edge and its weight. Other text is a remark, but other numbers may be meant to count."""
+    weight = next((at for at, name in enumerate(names) if at > 1 and _WEIGHT.fullmatch(name)), None)
+    for at in [at for at in range(2, len(names)) if at != weight]:
+        cells = [row[at] for row in rows if any(row[at : at + 1])]
+        if cells and (all(map(is_number, cells)) or re.search("(?i)neighbou?r", names[at])):
+            raise located(source, 0, f"an edge list has two regions and perhaps a column 'weight', not {names[at]!r}")
+    return [row[:2] + (row[weight : weight + 1] if weight else []) + row[len(names) :] for row in rows]
+
+
 def links_of_edges(rows: Sequence[list[str]], source: str, lines: Sequence[int] | None = None) -> Links:
     """Rows of region, neighbour and perhaps a weight. An empty neighbour marks an island."""
     # A spreadsheet may have dropped leading zeros in one column only; the longest spelling is the original.
@@ -139,7 +152,8 @@ def links_of_edges(rows: Sequence[list[str]], source: str, lines: Sequence[int] 
     links = Links(source, in_order(spelled.values()), both_ends=False)
     nodes = {code_key(label): node for node, label in enumerate(links.labels)}
     for row, line in zip(rows, lines or [0] * len(rows), strict=True):
-        if not row or not row[0] or any(row[3:]):
+        row = row if any(row[:1]) else row[1:2]
+        if not any(row) or any(row[3:]):
             raise links.error(line, f"expected a region, its neighbour and perhaps a weight, but found {row[:6]}")
         if any(row[1:2]):
             links.add(nodes[code_key(row[0])], row[1], row[2] if len(row) > 2 else 1.0, line)

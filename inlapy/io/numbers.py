@@ -75,6 +75,8 @@ def to_numbers(texts: Iterable[str], decimal: str) -> Floats:
 
 
 def whole_if_possible(values: Floats) -> np.ndarray:
-    if (np.abs(values) < 2**53).all() and (values == np.rint(values)).all():
-        return values.astype(np.int64)
-    return values
+    if (values[:100] != np.rint(values[:100])).any():
+        return values
+    with np.errstate(invalid="ignore"):
+        whole = values.astype(np.int64)
+    return whole if np.array_equal(whole, values) else values

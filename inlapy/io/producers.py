@@ -80,7 +80,9 @@ def _wonder_totals(block: Block, names: Row, body: pd.DataFrame) -> Block:
     for at in body.columns[1:]:
         if role_of(names[at]) not in ("deaths", "exposure", "value", "derived"):
             codes, labels = distinct(body[at])
-            body[at] = labelled(np.where(totals & blank(body[at]), len(labels), codes), [*labels, "Total"])
+            body[at] = labelled(
+                np.where(totals & blank(body[at]), len(labels), codes.astype(np.intp)), [*labels, "Total"]
+            )
     body[0] = recoded(body[0], lambda _: "")
     return replace(block, header=[["Notes", *names[1:]]], body=body)
 

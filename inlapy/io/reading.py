@@ -72,6 +72,8 @@ class Reading:
     decimal: str = "."
     population_date: str | None = None
     assumed: dict[str, str] = field(default_factory=dict)
+    # The axes whose labels are all intervals, and overlap nowhere.
+    regular: set[str] = field(default_factory=set)
 
     def note(self, sentence: str) -> None:
         sentence = f"{self.source}: {sentence}" if self.source else sentence[0].upper() + sentence[1:]
@@ -103,7 +105,7 @@ def amount(rows: pd.DataFrame) -> str:
     """How many rows these are and what they hold, without counting any total over ages or years twice."""
     size, measure = counted(len(rows), "row"), measure_of(rows)
     for axis in AXES:
-        if axis in rows and (rows[axis] != TOTAL).any():
+        if axis in rows and 0 < (rows[axis].to_numpy() == TOTAL).sum() < len(rows):
             rows = rows[rows[axis] != TOTAL]
     if measure not in rows:
         return size
@@ -130,9 +132,5 @@ def spans(rows: pd.DataFrame, axis: str) -> list[str]:
 
 def intervals(rows: pd.DataFrame, axis: str) -> list[tuple[float, float]]:
     """The distinct pairs of lower bound and width, in order."""
-    codes, lowers = pd.factorize(rows[axis].to_numpy())
-    widths, example = rows[f"{axis}_width"].to_numpy(), np.zeros(len(lowers))
-    example[codes] = widths
-    if (example[codes] == widths).all():
-        return sorted(zip(lowers.tolist(), example.tolist(), strict=True))
-    return sorted(rows[[axis, f"{axis}_width"]].drop_duplicates().itertuples(index=False, name=None))
+    pairs = rows[[axis, f"{axis}_width"]].drop_duplicates()
+    return sorted(pairs.itertuples(index=False, name=None))

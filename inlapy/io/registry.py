@@ -17,7 +17,7 @@ from inlapy.io.interpret import interpret
 from inlapy.io.names import AXES, BOUNDS, CORE, find_column
 from inlapy.io.numbers import whole_if_possible
 from inlapy.io.producers import hidden_rows
-from inlapy.io.reading import Choices, Reading, amount, intervals, listed, span
+from inlapy.io.reading import Choices, Reading, amount, listed, span
 from inlapy.io.regroup import at_mid_year, collapsed
 from inlapy.io.selection import Range, Where, matching, require_unique_cells, select
 from inlapy.io.sources import interpreted, open_blocks, population_sheet_in
@@ -236,8 +236,9 @@ def _summary(table: pd.DataFrame, sides: list[Side]) -> str:
 
 
 def _extent(table: pd.DataFrame, axis: str) -> str:
-    groups = [span(*interval) for interval in intervals(table, axis)]
-    return f"{axis}s {groups[0]} to {groups[-1]} ({len(groups)})" if groups[1:] else f"{axis} {groups[0]}"
+    lowers, widths = table[axis].to_numpy(), table[f"{axis}_width"].to_numpy()
+    first, last = (span(lowers[row], widths[row]) for row in (lowers.argmin(), lowers.argmax()))
+    return f"{axis} {first}" if first == last else f"{axis}s {first} to {last}"
 
 
 def _finished(table: pd.DataFrame, notes: list[str], from_file: bool) -> pd.DataFrame:

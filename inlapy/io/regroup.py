@@ -39,7 +39,7 @@ def collapsed(table: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
     """The table without a stratum or an axis: its published totals if it has them, and otherwise sums."""
     twins = [other for other in keys_of(table) if name not in AXES and _are_twins(table, name, other)]
     gone = [name, f"{name}_width"] if name in AXES else list({name, *twins})
-    totals = [] if name in AXES else total_labels(table, name)
+    totals = [] if name in AXES else [label for labels in total_labels(table, name) for label in labels]
     if len(totals) == 1:
         reading.note(f"used the totals over {name} ({totals[0]!r}).")
         return table[rows_where(table[name], totals.__contains__)].drop(columns=gone)

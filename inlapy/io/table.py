@@ -11,6 +11,7 @@ from inlapy.errors import listing
 from inlapy.io.blocks import Block, blocks_of, column_numbers, note_margins, pick_sheet, settle_decimal
 from inlapy.io.cells import distinct
 from inlapy.io.files import PathLike, load
+from inlapy.io.names import is_total
 from inlapy.io.numbers import MISSING, whole_if_possible
 from inlapy.io.reading import Choices, Reading
 from inlapy.io.sheets import is_parquet, read_parquet
@@ -25,7 +26,7 @@ def read_table(
     """Read a table without renaming, reshaping or reordering anything.
 
     Empty cells are NaN. Codes with leading zeros stay text, and so does a region called NA.
-    `attrs["notes"]` says which lines around the table were skipped.
+    `attrs["notes"]` says which lines were skipped: titles, footnotes and a closing total.
     """
     reading = Reading(Path(path).name, Choices(sheet=sheet, encoding=encoding, decimal=decimal))
     content = load(path)
@@ -37,7 +38,8 @@ def read_table(
         settle_decimal(block, reading, counts=False)
         note_margins(block, reading)
         names = column_names(block.header[0], reading)
-        table = pd.DataFrame({name: typed(block.body[at], reading) for at, name in enumerate(names)}, copy=False)
+        body = _without_total(block.body, reading)
+        table = pd.DataFrame({name: typed(body[at], reading) for at, name in enumerate(names)}, copy=False)
     table.attrs["notes"] = reading.notes
     return table
 
@@ -55,6 +57,18 @@ def _only_table(blocks: list[Block], reading: Reading) -> Block:
     if len(blocks) > 1:
         reading.note(f"read the sheet {tables[0].name!r}.")
     return tables[0]
+
+
+def _without_total(body: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """A last row that is called a total, and is the sum of some column, is no observation."""
+    if len(body) < 3 or not any(isinstance(cell, str) and is_total(cell) for cell in body.iloc[-1]):
+        return body
+    for _, column in body.items():
+        values = np.asarray(typed(column, reading))
+        if values.dtype.kind in "if" and values[-1] > 0 and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-4):
+            reading.note(f"left out line {body.index[-1]}, which is the total of the others.")
+            return body.iloc[:-1]
+    return body
 
 
 def column_names(headings: list[str], reading: Reading) -> list[str]:

@@ -39,29 +39,23 @@ def has_value(table: pd.DataFrame) -> Booleans:
     return np.logical_or.reduce(present) if present else np.ones(len(table), dtype=bool)
 
 
-def total_labels(table: pd.DataFrame, name: str, unnamed: bool = True) -> list[str]:
-    """The levels of a stratum that are named as totals and, with `unnamed`, one that equals the sum of the rest."""
+def total_labels(table: pd.DataFrame, name: str) -> tuple[list[str], list[str]]:
+    """The levels of a stratum that are named as totals, and any other that equals the sum of the rest."""
     codes, labels = distinct(table[name])
     if name == "sex" and "total" in labels:
-        return ["total"]
-    if len(labels) < 2 or measure_of(table) not in table:
-        return []
-    sums = np.bincount(codes, np.nan_to_num(table[measure_of(table)].to_numpy(dtype=float)))
+        return ["total"], []
     named = np.array([not label.isdecimal() and is_total(label) for label in labels])
-    if named.all():
-        return []
+    if named.all() or (len(labels) < 3 and not named.any()):
+        return [], []
+    values = table[measure_of(table)].to_numpy(dtype=float) if measure_of(table) in table else np.zeros(len(table))
+    sums = np.bincount(codes, np.nan_to_num(values) if np.isnan(values.sum()) else values)
     # ALL is also a leukaemia, and no total is smaller than one of its parts.
-    totals = named & ((sums >= sums[~named].max()) | (np.array(labels) != "ALL"))
-    largest = int(np.where(totals, 0, sums).argmax())
-    rest = sums[~totals].sum() - sums[largest]
-    if (
-        unnamed
-        and (~totals).sum() > 2
-        and rest > _SMALLEST_TELLING_SUM
-        and abs(sums[largest] - rest) <= _ROUNDING * rest
-    ):
-        totals[largest] = _adds_up(table[~totals[codes]], codes[~totals[codes]] == largest)
-    return [label for label, total in zip(labels, totals, strict=True) if total]
+    named &= (sums >= sums[~named].max()) | (np.array(labels) != "ALL")
+    largest = int(np.where(named, 0, sums).argmax())
+    rest = sums[~named].sum() - sums[largest]
+    suspect = (~named).sum() > 2 and rest > _SMALLEST_TELLING_SUM and abs(sums[largest] - rest) <= _ROUNDING * rest
+    unnamed = suspect and _adds_up(table[~named[codes]], codes[~named[codes]] == largest)
+    return [label for label, total in zip(labels, named, strict=True) if total], [labels[largest]] * bool(unnamed)
 
 
 def _adds_up(table: pd.DataFrame, candidate: Booleans) -> bool:
@@ -78,8 +72,8 @@ def _adds_up(table: pd.DataFrame, candidate: Booleans) -> bool:
 def without_totals(table: pd.DataFrame, reading: Reading, chosen: Collection[str] = ()) -> pd.DataFrame:
     """Drop totals over each stratum that has other levels too, except those whose levels the user has `chosen`."""
     for name in [name for name in strata_of(table) if name not in chosen]:
-        totals = total_labels(table, name, unnamed=False)
-        for label in set(total_labels(table, name)) - set(totals):
+        totals, unnamed = total_labels(table, name)
+        for label in unnamed:
             reading.note(f"{name}={label} equals the sum of the others. Do not add it to them or fit it with them.")
         if totals and len(totals) < len(labels_of(table[name])):
             rows = rows_where(table[name], totals.__contains__)
@@ -111,7 +105,7 @@ def _shortfall(table: pd.DataFrame, totals: Booleans, axis: str = "") -> str:
 
 def with_settled_axes(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Leave ages and periods that are intervals, none inside another."""
-    for axis in [axis for axis in reversed(AXES) if axis in table]:
+    for axis in [axis for axis in reversed(AXES) if axis in table and axis not in reading.regular]:
         if axis == "age" and (table[axis] == OPEN).any():
             table = _with_open_class_placed(table, reading)
         table = _without_overlaps(table, axis, reading)
@@ -192,7 +186,7 @@ def _finest(grid: frozenset, axis: str, reading: Reading) -> set[tuple[float, fl
 
 
 def note_changing_groups(table: pd.DataFrame, reading: Reading) -> None:
-    found = intervals(table, "age") if "age" in table else []
+    found = intervals(table, "age") if "age" in table and "age" not in reading.regular else []
     clash = next(((first, second) for first, second in pairwise(found) if first[0] == second[0]), None)
     if clash:
         rows = table[(table["age"] == clash[1][0]) & (table["age_width"] == clash[1][1])]
