@@ -1,1 +1,57 @@
-"""Fast approximate Bayesian inference for latent Gaussian and Lee-Carter models."""
+"""Fast approximate Bayesian inference for latent Gaussian and Lee-Carter models.
+
+Names are imported when first used, so that the command line starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from inlapy.errors import DataError, FitError, FormulaError, InlapyError, InlapyWarning, InputError, UnidentifiedError
+from inlapy.version import __version__
+
+if TYPE_CHECKING:
+    from inlapy import datasets, models
+    from inlapy.fitting import fit
+    from inlapy.io.graph import read_graph
+    from inlapy.io.registry import read
+    from inlapy.posterior.fit import Fit, load
+
+# Each public name and the module that holds it. A name that is a module of the package has None.
+_HOMES = {
+    "Fit": "posterior.fit",
+    "datasets": None,
+    "fit": "fitting",
+    "load": "posterior.fit",
+    "models": None,
+    "read": "io.registry",
+    "read_graph": "io.graph",
+}
+
+__all__ = [
+    "DataError",
+    "Fit",
+    "FitError",
+    "FormulaError",
+    "InlapyError",
+    "InlapyWarning",
+    "InputError",
+    "UnidentifiedError",
+    "__version__",
+    "datasets",
+    "fit",
+    "load",
+    "models",
+    "read",
+    "read_graph",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'inlapy' has no attribute {name!r}")
+    module = importlib.import_module(f"inlapy.{_HOMES[name] or name}")
+    return getattr(module, name) if _HOMES[name] else module
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -175,6 +175,10 @@ def read_normal(node: Node) -> tuple[float, float]:
     return mean, sd
 
 
+def normal_text(mean: float, sd: float) -> str:
+    return "flat" if math.isinf(sd) else f"normal({mean:g}, {sd:.4g})"
+
+
 def read_tail(node: Node, highest: float) -> tuple[float, float]:
     """The limit and the probability of pc(u, a)."""
     limit, probability = positive_numbers(node, "u", "a")

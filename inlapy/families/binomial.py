@@ -31,6 +31,9 @@ class Binomial(Family, names=("binomial",)):
     def guess(self, data: Observations) -> Floats:
         return np.log((data.response + 0.5) / (data.exposure - data.response + 0.5))
 
+    def variance(self, exposure: Floats, eta: Floats, values: Parameters) -> Floats:
+        return exposure * expit(eta) * expit(-eta)
+
     def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
         """A fraction of a trial is a whole trial with that probability, which keeps the mean."""
         whole, chance = np.floor(exposure), expit(eta)

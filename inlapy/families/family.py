@@ -79,6 +79,10 @@ class Family(ABC):
     def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
         """New responses. The arguments broadcast against each other."""
 
+    @abstractmethod
+    def variance(self, exposure: Floats, eta: Floats, values: Parameters) -> Floats:
+        """Of the response given eta. The arguments broadcast against each other."""
+
     def rate(self, eta: Floats) -> Floats:
         """The mean per unit of exposure. It rises with eta."""
         return np.exp(eta)

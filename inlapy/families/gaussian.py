@@ -38,6 +38,9 @@ class Gaussian(Family, names=("gaussian", "normal")):
     def guess(self, data: Observations) -> Floats:
         return data.response
 
+    def variance(self, exposure: Floats, eta: Floats, values: Parameters) -> Floats:
+        return values[0] ** 2 / exposure
+
     def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
         return rng.normal(eta, values[0] / np.sqrt(exposure))
 

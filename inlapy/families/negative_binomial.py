@@ -53,6 +53,9 @@ class NegativeBinomial(Family, names=("negative_binomial", "nbinomial", "negbin"
     def guess(self, data: Observations) -> Floats:
         return np.log((data.response + 0.5) / data.exposure)
 
+    def variance(self, exposure: Floats, eta: Floats, values: Parameters) -> Floats:
+        return exposure * np.exp(eta) * (1 + exposure * np.exp(eta) / values[0])
+
     def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
         mean = exposure * np.exp(eta)
         frailty = rng.gamma(values[0], 1 / values[0], np.broadcast(mean, values[0]).shape)

@@ -29,5 +29,8 @@ class Poisson(Family, names=("poisson",)):
     def guess(self, data: Observations) -> Floats:
         return np.log((data.response + 0.5) / data.exposure)
 
+    def variance(self, exposure: Floats, eta: Floats, values: Parameters) -> Floats:
+        return exposure * np.exp(eta)
+
     def simulate(self, exposure: Floats, eta: Floats, values: Parameters, rng: np.random.Generator) -> Floats:
         return rng.poisson(np.minimum(exposure * np.exp(eta), LARGEST_MEAN)).astype(float)

@@ -26,7 +26,9 @@ class Areal(Prior):
     def locate(self, frame: Frame) -> Integers:
         labels = frame.labels(self.index)
         codes = np.asarray(self.graph.positions(labels))
-        frame.require(codes >= 0, f"Every {self.index.text!r} must be a region of the graph in {self.call.text}", labels)
+        frame.require(
+            codes >= 0, f"Every {self.index.text!r} must be a region of the graph in {self.call.text}", labels
+        )
         return codes
 
     def linked_components(self) -> Integers:

@@ -9,7 +9,7 @@ from scipy import sparse
 from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import read_normal
+from inlapy.hyperpriors import normal_text, read_normal
 from inlapy.latent.levels import levels_present, match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Prior
@@ -27,12 +27,15 @@ class FixedEffect(Prior):
         self.call, self.indices, self.parameters = call, (), {}
         prior = call.options.get("prior")
         self.prior_mean, self.sd = (0.0, self.default_sd) if prior is None else read_normal(prior)
-        self.text = "flat" if np.isinf(self.sd) else f"normal({self.prior_mean:g}, {self.sd:.4g})"
+        self.text = normal_text(self.prior_mean, self.sd)
         self._set_levels(np.array([""]))
 
     def _set_levels(self, levels: np.ndarray) -> None:
         self.levels = (levels,)
         self.penalties = Penalties.diagonal(np.full(len(levels), self.sd**-2))
+
+    def describe(self) -> dict[str, str]:
+        return {"coefficient": self.text}
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         return np.ones(1), np.zeros((1, 0))
@@ -71,6 +74,10 @@ class Linear(FixedEffect, name="linear"):
             if len(self.categories) < 2:
                 raise call.error(f"{self.label!r} has only one category, so it has no effect to estimate.")
             self._set_levels(self.categories[1:])
+
+    @property
+    def inputs(self) -> tuple[Node, ...]:
+        return (self.covariate,)
 
     def keep_first_category(self) -> None:
         """Give every category a coefficient, for a model in which nothing else sets the overall level."""

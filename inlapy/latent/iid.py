@@ -13,6 +13,8 @@ from inlapy.latent.prior import Context, Extension, Prior
 class Iid(Prior, name="iid"):
     """Q = I / sd^2 over the combinations of the indices that are present."""
 
+    independent_levels = True
+
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
         if not call.arguments:

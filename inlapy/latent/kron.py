@@ -41,7 +41,8 @@ class Kronecker(Prior, name="kron"):
         return [[1.0, *(next(rest) for _ in range(len(factor.parameters) - 1))] for factor in self.factors]
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
-        shape, slopes = np.ones(1), np.zeros((1, 0))
+        shape: Floats = np.ones(1)
+        slopes: Floats = np.zeros((1, 0))
         for factor, own in zip(self.factors, self._split(values), strict=True):
             weights, changes = factor.weights(own)
             slopes = np.hstack([np.kron(slopes, weights[:, None]), np.kron(shape[:, None], changes[:, 1:])])

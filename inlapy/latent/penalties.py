@@ -9,6 +9,7 @@ from scipy import sparse
 
 from inlapy.arrays import Floats, Integers
 from inlapy.linalg import Factor, Pattern, Solver
+from inlapy_kernels import symmetric
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,14 @@ class Penalties:
             np.concatenate([part.values for part in parts]),
             np.concatenate([part.which + count for count, part in zip(counts, parts, strict=False)]),
         )
+
+    def repeated(self, copies: int, shared: bool) -> "Penalties":
+        """Copies along the diagonal, with the same weights or each with its own."""
+        if copies == 1:
+            return self
+        nodes = np.arange(copies)
+        blocks = Penalties(copies, 1 if shared else copies, nodes, nodes, np.ones(copies), nodes * (not shared))
+        return blocks.kron(self)
 
     def summed(self) -> "Penalties":
         keys, inverse = np.unique((self.which * self.size + self.rows) * self.size + self.columns, return_inverse=True)
@@ -113,6 +122,12 @@ class PlacedPenalties:
 
     def assemble(self, weights: Floats) -> Floats:
         return np.bincount(self.positions, self.values * weights[self.which], self.nnz)
+
+    def penalise(self, weights: Floats, x: Floats) -> Floats:
+        """Q x."""
+        pull = np.zeros(len(x))
+        symmetric.penalise(self.rows, self.columns, self.values, self.which, weights, x, pull)
+        return pull
 
     def traces(self, entries: Floats) -> Floats:
         """tr(R_k M) for every k, from the symmetric M's value at each (row, column) of this object."""

@@ -64,6 +64,8 @@ class Prior(ABC):
     options: ClassVar[tuple[str, ...]] = ()
     # The penalties act on independent sets of contrasts, so that log|Q| = sum_k rank_k log weight_k + constant.
     independent_penalties: bool = True
+    # Q = I / sd^2.
+    independent_levels: ClassVar[bool] = False
     sums_to_zero: ClassVar[bool] = False
     coefficients: tuple[str, ...] = ()
 
@@ -92,6 +94,20 @@ class Prior(ABC):
     def level_count(self) -> int:
         return len(self.levels[0])
 
+    @property
+    def level_names(self) -> list[str]:
+        """One for each array in `levels`."""
+        return [index.text for index in self.indices]
+
+    @property
+    def inputs(self) -> tuple[Node, ...]:
+        """The expressions that it reads from a row."""
+        return self.indices
+
+    def describe(self) -> dict[str, str]:
+        """The prior of each parameter and coefficient, in words."""
+        return {name: setting.text for name, setting in self.parameters.items()}
+
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         """The weights, and their derivatives by each parameter in a column. `values` follows `parameters`."""
         (sd,) = values
@@ -114,11 +130,11 @@ class Prior(ABC):
         return None
 
     def loadings(self, frame: Frame) -> Floats | float:
-        """What multiplies the effect in each row."""
+        """What multiplies the effect in each row, in the shape of `locate`."""
         return 1.0
 
     def locate(self, frame: Frame) -> Integers:
-        """Each row's level, or -1 where it is new."""
+        """Each row's level, or -1 where it is new. A row that adds up several levels has one column for each."""
         return match_levels(self.levels, [frame.labels(index) for index in self.indices])
 
     def extension(self, frame: Frame) -> Extension:

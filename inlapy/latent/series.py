@@ -10,6 +10,7 @@ from scipy import linalg
 from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.formula.syntax import Node
+from inlapy.hyperpriors import normal_text
 from inlapy.latent.levels import Axis, match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, LinearMap, Prior
@@ -68,6 +69,10 @@ class Series(Prior):
         if not self._has_trend_penalty:
             return weights, slopes
         return np.append(weights, 1.0), np.vstack([slopes, np.zeros(len(values))])
+
+    def describe(self) -> dict[str, str]:
+        trend = (normal_text(*prior) for prior in self.trend_priors)
+        return super().describe() | dict(zip(self.coefficients, trend, strict=True))
 
     def mean(self) -> Floats:
         means = np.array([mean for mean, _ in self.trend_priors])

@@ -1,6 +1,7 @@
 """A Gaussian with precision H, conditioned exactly on A x = 0. H need be positive definite only there."""
 
 import os
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,11 @@ from inlapy.linalg.pattern import Pattern
 from inlapy.linalg.sparse_cholesky import CholmodAnalysis, SuperluAnalysis, cholmod
 from inlapy_kernels import symmetric
 
-BACKENDS = {"lapack": DenseAnalysis, "cholmod": CholmodAnalysis, "superlu": SuperluAnalysis}
+BACKENDS: dict[str, Callable[[Pattern], Analysis]] = {
+    "lapack": DenseAnalysis,
+    "cholmod": CholmodAnalysis,
+    "superlu": SuperluAnalysis,
+}
 ALWAYS_DENSE = 260
 NEVER_DENSE = 2000
 # How many times more operations LAPACK does in a second than each sparse factor, on matrices of this size.
@@ -56,6 +61,13 @@ class Solver:
     @property
     def solve_operations(self) -> float:
         return 4.0 * (self.analysis.entries + self.border.size)
+
+    @property
+    def factor_operations(self) -> float:
+        """With the bookkeeping of each entry, which outweighs the arithmetic in a thin factor."""
+        moved = 0 if self.congruence is None else self.congruence.matrix.nnz
+        bookkeeping = (5 if self.backend == "lapack" else 150) * self.analysis.entries + 15 * moved
+        return self.analysis.operations / 2 + bookkeeping + self.border.shape[1] * self.solve_operations
 
     @property
     def bytes(self) -> float:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cache, cached_property
-from types import ModuleType
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,8 @@ from inlapy_kernels import triangular
 
 
 @cache
-def cholmod() -> ModuleType | None:
+def cholmod() -> Any:
+    """scikit-sparse's module, or None."""
     try:
         from sksparse import cholmod as module
     except ImportError:
@@ -88,19 +89,23 @@ class CholmodAnalysis(SparseAnalysis):
     name = "cholmod"
 
     def _ordering(self) -> Integers:
-        module = cholmod()
-        assert module is not None
         self._matrix = _triangle(self.pattern)
-        self._symbolic = module.analyze(self._matrix)
-        self._failure = module.CholmodNotPositiveDefiniteError
         return self._symbolic.P()
+
+    @cached_property
+    def _symbolic(self) -> Any:
+        return cholmod().analyze(self._matrix)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """CHOLMOD's own object cannot be pickled. Analysing again gives the same order."""
+        return {name: value for name, value in vars(self).items() if name != "_symbolic"}
 
     def _lower(self, values: Floats) -> sparse.csc_matrix:
         self._matrix.data[self.source] = values
         try:
             self._symbolic.cholesky_inplace(self._matrix)
             return self._symbolic.copy().L()
-        except self._failure:
+        except cholmod().CholmodNotPositiveDefiniteError:
             raise NotPositiveDefinite from None
 
 

@@ -27,3 +27,13 @@ def add_outer(rows: Array, columns: Array, left: Array, right: Array, entries: A
         for k in range(left.shape[1]):
             total += left[rows[at], k] * right[columns[at], k]
         entries[at] += total
+
+
+@kernel
+def penalise(rows: Array, columns: Array, values: Array, which: Array, weights: Array, x: Array, pull: Array) -> None:
+    """pull += sum_k weights_k R_k x, from the entries of the lower triangles."""
+    for at in range(len(values)):
+        weighted = values[at] * weights[which[at]]
+        pull[rows[at]] += weighted * x[columns[at]]
+        if rows[at] != columns[at]:
+            pull[columns[at]] += weighted * x[rows[at]]

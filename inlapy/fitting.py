@@ -1,0 +1,120 @@
+"""`inlapy.fit`: build the model, choose the engine, and say what happened."""
+
+import math
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inlapy.diagnostics import Diagnostics
+from inlapy.errors import FitError, InlapyWarning, InputError, unknown
+from inlapy.io.graph import as_structure
+from inlapy.laplace import engine, linearized
+from inlapy.mcmc.engine import DEFAULT_ESS, Sampler, Sampling
+from inlapy.mcmc.work import DEFAULT_BUDGET
+from inlapy.model.approximation import Approximation
+from inlapy.model.model import Model
+from inlapy.model.named import NamedModel
+from inlapy.model.specification import Specification
+from inlapy.posterior.fit import Fit, check_seed
+from inlapy.posterior.notes import notes_on
+from inlapy.threads import quiet_numerics
+
+METHODS = ("auto", "laplace", "mcmc", "linearized")
+# Chains worse than this are no better a guide than a Laplace fit that failed its check.
+USABLE_ESS, USABLE_RHAT = 100, 1.05
+
+
+def fit(
+    formula: str | NamedModel,
+    data: pd.DataFrame,
+    family: str | None = None,
+    exposure: str | None = None,
+    graphs: Mapping[str, Any] | None = None,
+    method: str = "auto",
+    seed: int = 0,
+    *,
+    weights: str | None = None,
+    ess: int = DEFAULT_ESS,
+    budget: float = DEFAULT_BUDGET,
+    cores: int | None = None,
+) -> Fit:
+    """Fit a formula, or a model from `inlapy.models`, to a table.
+
+    family: "poisson" (the default), "negative_binomial", "binomial" or "gaussian", with any options in brackets.
+    exposure: the column of person-time, or of a binomial's trials. `weights` is the column of Gaussian row weights.
+    graphs: the graphs and structure matrices that the formula names.
+    method: "laplace"; "mcmc"; "auto", which runs MCMC if the Laplace fit fails its self-check; or "linearized".
+    ess, budget, cores: MCMC runs until its worst effective sample size is `ess`, or until it has spent `budget`, in
+        units of about a second of one core. `budget=math.inf` lifts the limit. `cores` changes no number.
+
+    A fit that is not reliable says why in `fit.diagnostics.warnings`, and raises an `InlapyWarning`.
+    """
+    started = time.perf_counter()
+    if method not in METHODS:
+        raise InputError(unknown("method", method, METHODS))
+    seed, sampling = check_seed(seed), _check_sampling(ess, budget, cores)
+    named = formula if isinstance(formula, NamedModel) else None
+    with quiet_numerics():
+        model = build_model(formula, data, family, exposure, graphs, weights)
+        approximation, diagnostics, log_evidence = _run(model, method, sampling, seed)
+        notes = [*diagnostics.notes, *notes_on(approximation)]
+    diagnostics = replace(diagnostics, notes=notes, seconds=time.perf_counter() - started)
+    if not diagnostics.reliable:
+        warnings.warn("This fit is not reliable. " + " ".join(diagnostics.warnings), InlapyWarning, stacklevel=2)
+    return Fit(approximation, diagnostics, log_evidence, seed, named.record if named else None)
+
+
+def build_model(
+    formula: str | NamedModel,
+    data: pd.DataFrame,
+    family: str | None = None,
+    exposure: str | None = None,
+    graphs: Mapping[str, Any] | None = None,
+    weights: str | None = None,
+) -> Model:
+    if graphs is not None and not (isinstance(graphs, Mapping) and all(isinstance(name, str) for name in graphs)):
+        raise InputError("graphs= maps the names that the formula uses to graphs, as in graphs={'regions': graph}.")
+    structures = {name: as_structure(graph) for name, graph in (graphs or {}).items()}
+    if not isinstance(formula, NamedModel):
+        table = data.copy() if isinstance(data, pd.DataFrame) else data
+        return Model(Specification(formula, family or "poisson", exposure, weights, structures), table)
+    scaling = exposure or formula.exposure, weights or formula.weights
+    table = formula.prepare(data) if isinstance(data, pd.DataFrame) else data
+    return Model(Specification(formula.formula, family or formula.family, *scaling, structures), table)
+
+
+def _run(model: Model, method: str, sampling: Sampling, seed: int) -> tuple[Approximation, Diagnostics, float | None]:
+    laplace = (linearized if method == "linearized" else engine).approximate(model)
+    own = laplace.diagnostics
+    if method == "mcmc":
+        return *Sampler(laplace, sampling, seed).run(), None
+    if method != "auto" or own.reliable:
+        return laplace.mixture, own, laplace.log_evidence
+    try:
+        sampler = Sampler(laplace, sampling, seed)
+        if sampler.least_cost > sampling.budget:
+            raise FitError(
+                f"MCMC was not run, since it needs a budget of at least {sampler.least_cost:,.0f} and has "
+                f"{sampling.budget:g}. Raise it with budget= or --budget; a unit is about a second of one core."
+            )
+        chains, sampled = sampler.run()
+        if sampled.details["min_ess"] < min(USABLE_ESS, sampling.ess) or sampled.details["max_rhat"] > USABLE_RHAT:
+            raise FitError(" ".join(["MCMC was tried, and this is the Laplace fit.", *sampled.warnings]))
+    except FitError as reason:
+        return laplace.mixture, replace(own, warnings=[*own.warnings, str(reason)]), laplace.log_evidence
+    note = "MCMC was run because the Laplace approximation failed its self-check. " + " ".join(own.warnings)
+    return chains, replace(sampled, notes=[note], details=sampled.details | {"laplace": own.details}), None
+
+
+def _check_sampling(ess: int, budget: float, cores: int | None) -> Sampling:
+    for name, value, least in (("ess", ess, 50), ("cores", 1 if cores is None else cores, 1)):
+        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if isinstance(budget, bool) or not isinstance(budget, int | float | np.number) or not 0 < budget <= math.inf:
+        raise InputError(f"budget must be a positive number, or inf, not {budget!r}.")
+    return Sampling(int(ess), float(budget), cores)

@@ -1,0 +1,108 @@
+"""The model and the tables that a job names."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from inlapy.errors import DataError, InputError
+from inlapy.formula.frame import columns_in
+from inlapy.formula.syntax import parse_sides
+from inlapy.io import registry
+from inlapy.io.graph import as_structure
+from inlapy.io.selection import select
+from inlapy.io.table import read_table
+from inlapy.jobs.job import Job
+from inlapy.model.named import NamedModel
+
+# The choices that also apply to a table that is read with its own columns.
+_PLAIN = ("sheet", "encoding", "decimal")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that a fit reads from disk. `notes` say how it was read."""
+
+    table: pd.DataFrame
+    future: pd.DataFrame | None
+    graphs: dict[str, Any]
+    notes: list[str]
+
+
+def choose_model(job: Job) -> str | NamedModel:
+    if job.formula is not None:
+        return job.formula
+    from inlapy.models import catalogue
+
+    name = job.model or ("small-area" if job.graphs else "projection")
+    given = {"group": job.group, "family": job.family}
+    if len(job.graphs) == 1 and "graph" in catalogue.options_of(name):
+        given["graph"] = next(iter(job.graphs))
+    elif job.graphs and "graph" not in catalogue.options_of(name):
+        raise InputError(f"The model {name} does not use a graph.")
+    return catalogue.build(name, {**job.options, **{key: value for key, value in given.items() if value is not None}})
+
+
+def read_inputs(job: Job) -> Inputs:
+    """Rows are numbered from 1, as messages name them."""
+    table, is_tidy = _read_data(job)
+    notes = list(table.attrs.pop("notes", []))
+    future = None if job.future is None else _read_future(job, is_tidy)
+    notes += [] if future is None else future.attrs.pop("notes", [])
+    return Inputs(table, future, {name: as_structure(path) for name, path in job.graphs.items()}, notes)
+
+
+def _read_data(job: Job) -> tuple[pd.DataFrame, bool]:
+    """A formula sees the file's own columns, unless the file must be reshaped to have them."""
+    if job.formula is None or job.population or job.reading.keys() - set(_PLAIN):
+        return _read_tidy(job), True
+    response = set(columns_in(parse_sides(job.formula)[0])) | {job.exposure} - {None}
+    try:
+        table = read_table(job.data, **job.reading)
+    except DataError as error:
+        return _tidy_or(job, response, error), True
+    if not response <= set(table.columns):
+        try:
+            return _tidy_or(job, response, DataError()), True
+        except DataError:
+            pass
+    table.index = pd.RangeIndex(1, len(table) + 1)
+    return select(table, job.where, job.ages, job.years), False
+
+
+def _read_tidy(job: Job) -> pd.DataFrame:
+    reading = dict(job.reading)
+    if job.exposure is not None and job.formula is None:
+        reading["columns"] = {"exposure": job.exposure, **reading.get("columns", {})}
+    table = registry.read(job.data, job.population, where=job.where, ages=job.ages, years=job.years, **reading)
+    table.index = pd.RangeIndex(1, len(table) + 1)
+    return table
+
+
+def _tidy_or(job: Job, wanted: set[Any], error: DataError) -> pd.DataFrame:
+    try:
+        table = _read_tidy(job)
+    except DataError:
+        raise error from None
+    if not wanted <= set(table.columns):
+        raise error
+    return table
+
+
+def _read_future(job: Job, is_tidy: bool) -> pd.DataFrame:
+    assert job.future is not None
+    choices = {name: value for name, value in job.reading.items() if name in _PLAIN[1:]}
+    try:
+        table = read_table(job.future, **choices)
+    except DataError:
+        if not is_tidy:
+            raise
+        table = pd.DataFrame()
+    axes = [name for name in (job.time, "age") if name in table.columns]
+    if is_tidy and (job.time not in axes or any(table[name].dtype.kind not in "if" for name in axes)):
+        table = registry.read(job.future, measure="exposure", **choices)
+    elif is_tidy and "exposure" not in table.columns and job.exposure in table.columns:
+        table = table.rename(columns={job.exposure: "exposure"})
+    table.index = pd.RangeIndex(1, len(table) + 1)
+    where = {name: value for name, value in job.where.items() if name in table.columns and name != job.time}
+    return select(table, where, job.ages if "age" in table.columns else None)

@@ -1,0 +1,72 @@
+"""Run a job's fit, and lay out its results as tables."""
+
+import platform
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+import pandas as pd
+import scipy
+
+from inlapy.errors import InlapyWarning
+from inlapy.fitting import fit
+from inlapy.jobs.inputs import Inputs, choose_model
+from inlapy.jobs.job import Job
+from inlapy.posterior.fit import Fit
+from inlapy.version import __version__
+
+
+@dataclass(frozen=True)
+class Results:
+    """`tables` are keyed by the stem of their file's name."""
+
+    fit: Fit
+    tables: dict[str, pd.DataFrame]
+    summary: dict[str, Any]
+
+
+def fit_arguments(job: Job, inputs: Inputs) -> dict[str, Any]:
+    """The keywords of `inlapy.fit`, apart from the model and the table. A named model has taken in the rest."""
+    own = {"family": job.family, "exposure": job.exposure, "weights": job.weights} if job.formula else {}
+    return own | {"graphs": inputs.graphs, "method": job.method, "seed": job.seed, "ess": job.ess, "budget": job.budget}
+
+
+def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InlapyWarning)
+        result = fit(choose_model(job), inputs.table, **fit_arguments(job, inputs), cores=cores)
+        tables = {
+            "effects": result.effects_table(),
+            "hyperparameters": result.hyperparameters.reset_index(),
+            "fitted": result.fitted(),
+        }
+        if job.forecast:
+            tables["forecast"] = result.forecast(job.forecast, job.time, inputs.future)
+    return Results(result, tables, summarise(result, inputs.notes))
+
+
+def summarise(result: Fit, input_notes: list[str]) -> dict[str, Any]:
+    diagnostics = result.diagnostics
+    chains: dict[str, Any] = {
+        name: diagnostics.details[name] for name in ("min_ess", "max_rhat") if name in diagnostics.details
+    }
+    versions = {module.__name__: module.__version__ for module in (np, scipy, pd, numba)}
+    return {
+        "method": diagnostics.method,
+        "converged": diagnostics.converged,
+        "reliable": diagnostics.reliable,
+        "warnings": diagnostics.warnings,
+        "notes": [*input_notes, *diagnostics.notes],
+        "seconds": diagnostics.seconds,
+        **chains,
+        "model": result.named,
+        "formula": result.formula,
+        "family": result.family,
+        "priors": result.priors,
+        "seed": result.seed,
+        "log_evidence": result.log_evidence,
+        "details": diagnostics.details,
+        "versions": {"inlapy": __version__, "python": platform.python_version(), **versions},
+    }

@@ -1,0 +1,82 @@
+"""Nested linearisation from start to finish: find the peaks, integrate around each, and judge the result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inlapy.arrays import Floats
+from inlapy.diagnostics import Diagnostics
+from inlapy.errors import FitError
+from inlapy.laplace import rivals, start
+from inlapy.laplace.conditional import Conditional
+from inlapy.laplace.curvature import Curvature, measure_curvature
+from inlapy.laplace.integration import Integral, Region
+from inlapy.laplace.mixture import Mixture
+from inlapy.laplace.newton import Joint
+from inlapy.laplace.optimiser import Peak, climb
+from inlapy.laplace.self_check import judge
+from inlapy.laplace.tethering import tether
+from inlapy.linalg import NotPositiveDefinite
+from inlapy.model.model import Model
+
+
+@dataclass(frozen=True)
+class Laplace:
+    mixture: Mixture
+    diagnostics: Diagnostics
+    log_evidence: float
+    regions: list[Region]
+
+
+def approximate(model: Model) -> Laplace:
+    return integrate(tether(rivals.find_peaks(climb(first_conditional(model)))), model)
+
+
+def first_conditional(model: Model) -> Conditional:
+    """Should the arithmetic break down at the first theta, smaller scales give a better conditioned problem."""
+    theta = start.first_theta(model)
+    scales = np.array([label.parameter == "sd" for label in model.hyperparameters.labels], dtype=bool)
+    for shrinkage in (0, 2, -2, 5):
+        moved = np.clip(theta - shrinkage * scales, *model.hyperparameters.bounds)
+        try:
+            field = start.first_field(Joint(model, model.hyperparameters.at(moved)))
+        except NotPositiveDefinite:
+            continue
+        if found := Conditional.at(model, moved, field):
+            return found
+    raise FitError(
+        "No mode of the latent field could be found. Look for covariates or offsets on an extreme scale, and for "
+        "terms that the data can hardly tell apart."
+    )
+
+
+def integrate(peaks: list[Peak], model: Model, tangent: Floats | None = None) -> Laplace:
+    """`model` is the one that results refer to, without tethers and not linearised."""
+    regions: list[Region] = []
+    for peak in peaks:
+        # A tether can smooth two peaks into one.
+        if not any(rivals.meets(peak.centre, region.centre) for region in regions):
+            regions.append(Region(peak))
+    integral = Integral(regions)
+    curvatures = [measure_curvature(region.centre) for region in integral.regions]
+    mixture = _mix(model, integral, curvatures, np.zeros((0, model.size)) if tangent is None else tangent[None])
+    return Laplace(mixture, judge(integral, mixture), integral.log_mass + integral.model.constant, regions)
+
+
+def _mix(model: Model, integral: Integral, curvatures: list[Curvature], tangent: Floats) -> Mixture:
+    samples = integral.samples
+    nodes, rows, errors = (
+        np.array([[getattr(sample.moments, kind)[order] for sample in samples] for order in (0, 1)])
+        for kind in ("nodes", "rows", "errors")
+    )
+    for at, (region, curvature) in enumerate(zip(integral.regions, curvatures, strict=True)):
+        own, kept = integral.owners == at, region.centre.expansion.kept
+        nodes[1, own] += curvature.nodes
+        rows[1, own] += kept**2 * curvature.rows
+        errors[1, own] += (1 - kept) ** 2 * curvature.rows
+    thetas = np.array([sample.theta for sample in samples])
+    modes = np.array([sample.field.x for sample in samples]), np.array([sample.field.error for sample in samples])
+    tethers = integral.model.tethers.to_array()
+    return Mixture(
+        model, integral.weights, thetas, *modes, nodes, rows, errors, *integral.theta_sample(), tangent, tethers
+    )

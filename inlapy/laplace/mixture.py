@@ -1,0 +1,148 @@
+"""The posterior as a weighted mixture of Gaussian approximations, one for each value of theta."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from inlapy.arrays import Floats, Integers
+from inlapy.laplace.newton import Expansion, Field, Joint, Point
+from inlapy.marginals import Empirical, NormalMixture
+from inlapy.model.approximation import Draws
+from inlapy.model.model import Model
+from inlapy.model.tethers import Tethers
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+# Draws are bent in blocks of about this many values.
+BLOCK = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Arrays have a row for each component. A moments array holds the means and then the variances.
+
+    `nodes_tangent`, when it has a row, is the one point at which the predictor was linearised.
+    """
+
+    kind: ClassVar[str] = "mixture"
+    model: Model
+    weights: Floats
+    thetas: Floats
+    nodes_modes: Floats
+    error_modes: Floats
+    nodes_moments: Floats
+    row_moments: Floats
+    error_moments: Floats
+    theta_sample: Floats
+    theta_weights: Floats
+    nodes_tangent: Floats
+    tethers: Floats
+
+    @cached_property
+    def nodes(self) -> NormalMixture:
+        return NormalMixture(self.weights, *self.nodes_moments)
+
+    @cached_property
+    def rows(self) -> NormalMixture:
+        return NormalMixture(self.weights, *self.row_moments)
+
+    @cached_property
+    def errors(self) -> NormalMixture:
+        return NormalMixture(self.weights, *self.error_moments)
+
+    @cached_property
+    def settings(self) -> Empirical:
+        return Empirical(self.model.hyperparameters.values(self.theta_sample), self.theta_weights)
+
+    @cached_property
+    def _values(self) -> Floats:
+        return self.model.hyperparameters.values(self.thetas)
+
+    def _components(self, count: int, rng: np.random.Generator) -> Integers:
+        """Systematic sampling, so that each component's share is right to within one draw."""
+        cumulative = np.cumsum(self.weights)
+        return np.searchsorted(cumulative / cumulative[-1], (np.arange(count) + rng.random()) / count)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Draws:
+        model = self.model.linearised(self.nodes_tangent[0]) if len(self.nodes_tangent) else self.model
+        model = model.tethered(Tethers.from_array(self.tethers))
+        components = rng.permutation(self._components(count, rng))
+        nodes = self.nodes_moments[0].T[:, components]
+        first_order = np.zeros(nodes.shape) if self.model.predictor.crossed else None
+        kept, spread = np.ones(self.error_modes.shape), np.zeros(self.error_modes.shape)
+        for component in np.unique(components):
+            joint = Joint(model, model.hyperparameters.at(self.thetas[component]))
+            expansion = Expansion(Point(joint, Field(self.nodes_modes[component], self.error_modes[component])))
+            kept[component], spread[component] = expansion.kept, expansion.spread
+            own = np.flatnonzero(components == component)
+            moves = expansion.factor.colour(mirrored_normals(model.solver.dimension, len(own), rng))
+            if first_order is not None and not model.predictor.is_linear:
+                first_order[:, own] = moves
+                moves = moves + bends(expansion, moves, expansion.factor.selected_inverse())[0]
+            nodes[:, own] += (model.reported(moves.T) - model.mean).T
+
+        def errors(rows: Integers, base: Floats, rng: np.random.Generator) -> Floats:
+            def each(values: Floats) -> Floats:
+                return values[:, rows].T[:, components]
+
+            mean = each(self.error_moments[0])
+            absorbed = (1 - each(kept)) * (base - each(self.row_moments[0]) + mean)
+            return mean - absorbed + np.sqrt(each(spread)) * rng.standard_normal(base.shape)
+
+        if first_order is None:
+            return Draws(self._values[components].T, nodes, errors)
+        centres = self.nodes_tangent.T if len(self.nodes_tangent) else self.nodes_modes.T[:, components]
+        return Draws(self._values[components].T, nodes, errors, (nodes - centres - model.mean[:, None], first_order))
+
+    def row_draws(self, rows: slice, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        components = self._components(count, rng)
+        means, variances = self.row_moments[:, :, rows].transpose(0, 2, 1)
+        normals = mirrored_normals(1, count, rng, adjacent=True)
+        return means[:, components] + np.sqrt(variances)[:, components] * normals, self._values[components].T
+
+    def quadrature(self) -> Iterator[tuple[float, Floats, Floats]]:
+        for weight, mean, variance, values in zip(self.weights, *self.row_moments, self._values, strict=True):
+            for node, share in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+                yield weight * share, mean + node * np.sqrt(variance), values
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    @staticmethod
+    def restore(model: Model, arrays: Mapping[str, np.ndarray]) -> "Mixture":
+        mixture = Mixture(model, **arrays)
+        count, rows = len(mixture.weights), model.predictor.rows
+        shapes = mixture.nodes_moments.shape, mixture.row_moments.shape, mixture.thetas.shape
+        if shapes != (
+            (2, count, model.size),
+            (2, count, rows),
+            (count, len(model.hyperparameters) + len(mixture.tethers)),
+        ):
+            raise ValueError("the mixture does not have the model's shape")
+        return mixture
+
+
+def mirrored_normals(size: int, count: int, rng: np.random.Generator, adjacent: bool = False) -> Floats:
+    """Columns in pairs of opposite sign, which makes their mean nearly exact."""
+    half = rng.standard_normal((size, (count + 1) // 2))
+    return np.stack([half, -half], axis=2 if adjacent else 1).reshape(size, -1)[:, :count]
+
+
+def bends(expansion: Expansion, moves: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+    """For Gaussian moves d, the zero-mean second-order moves b = -S J'W (q(d) - E q) that keep them on the ridge.
+
+    Also each row's mean square of J b + q - E q, which is the curvature that the field could not absorb.
+    """
+    model, predictor = expansion.model, expansion.model.predictor
+    jacobian = predictor.matrix(expansion.point.jacobian)
+    expected = model.placed.expected_second_order(predictor, inverse)[:, None]
+    bent, squares = np.empty(moves.shape), np.zeros(predictor.rows)
+    width = max(1, BLOCK // predictor.rows)
+    for first in range(0, moves.shape[1], width):
+        block = slice(first, first + width)
+        excess = predictor.second_order(moves[:, block]) - expected
+        bent[:, block] = -expansion.factor.solve(jacobian.T @ (expansion.weight[:, None] * excess))
+        squares += ((jacobian @ bent[:, block] + excess) ** 2).sum(axis=1)
+    return bent, squares / moves.shape[1]

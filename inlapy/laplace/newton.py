@@ -1,0 +1,160 @@
+"""The mode of the latent field for given hyperparameters, relinearising at every step."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from inlapy.arrays import Floats
+from inlapy.model.hyperparameters import HyperState
+from inlapy.model.model import Model
+
+MOST_STEPS = 200
+MOST_CONJUGATE_STEPS = 15
+SHORTEST_STEP = 1e-9
+
+
+@dataclass(frozen=True)
+class Field:
+    """The latent values, and each row's error (zeros in a model without one)."""
+
+    x: Floats
+    error: Floats
+
+
+class Joint:
+    """log p(y, x, error | theta), up to terms in theta alone."""
+
+    def __init__(self, model: Model, hyper: HyperState) -> None:
+        self.model, self.hyper = model, hyper
+        self.error_precision = None if model.error is None else hyper.weights[model.error_weights]
+
+    @cached_property
+    def prior_precision(self) -> Floats:
+        values, tethers = self.model.penalties.assemble(self.hyper.weights), self.model.tethers
+        values[self.model.pattern.diagonal[tethers.nodes]] += tethers.precisions
+        return values
+
+
+class Point:
+    """The joint density at one field. `base` is the predictor without the error."""
+
+    def __init__(self, joint: Joint, field: Field, linearised: tuple[Floats, Floats] | None = None) -> None:
+        model, hyper = joint.model, joint.hyper
+        self.joint, self.x, self.error = joint, field.x, field.error
+        self.base, self.jacobian = linearised or model.predictor.linearise(self.x)
+        self.eta = self.base + self.error
+        self.pull = model.penalties.penalise(hyper.weights, self.x)
+        self.value = float(model.likelihood.log_density(self.eta, hyper.family).sum() - self.x @ self.pull / 2)
+        if tethers := model.tethers:
+            gaps = tethers.gaps(self.x, hyper.theta)
+            self.pull[tethers.nodes] += tethers.precisions * gaps
+            self.value -= float(tethers.precisions @ gaps**2) / 2
+        if joint.error_precision is not None:
+            self.value -= float(joint.error_precision * self.error @ self.error) / 2
+
+
+class Expansion:
+    """The quadratic model at a point, with H = J'WJ + Q.
+
+    An error of precision tau is eliminated: a row of weight w keeps the share k = tau / (w + tau) of it, and the error
+    has conditional variance `spread` = 1 / (w + tau).
+    """
+
+    def __init__(self, point: Point) -> None:
+        joint, model = point.joint, point.joint.model
+        self.point, self.model = point, model
+        self.score, self.raw_weight = model.likelihood.derivatives(point.eta, joint.hyper.family)
+        self.weight, self.residual = self.raw_weight, self.score
+        self.spread: Floats | float = 0.0
+        self.kept: Floats | float = 1.0
+        self.error_step: Floats | float = 0.0
+        self.error_decrement = 0.0
+        if (precision := joint.error_precision) is not None:
+            self.spread = 1 / (self.raw_weight + precision)
+            self.kept = precision * self.spread
+            imbalance = self.score - precision * point.error
+            self.error_step = imbalance * self.spread
+            self.error_decrement = float(imbalance @ self.error_step)
+            self.weight, self.residual = self.raw_weight * self.kept, self.score - self.raw_weight * self.error_step
+        self.gradient = model.predictor.multiply_transposed(point.jacobian, self.residual) - point.pull
+        self.precision = joint.prior_precision.copy()
+        model.placed.add_information(point.jacobian, self.weight, self.precision)
+        self.factor = model.solver.factor(self.precision)
+
+    @cached_property
+    def hessian(self) -> Floats:
+        """The full negative Hessian, H - G."""
+        return self.precision - self.model.placed.curvature(self.model.predictor, self.residual)
+
+    def solve_full(self, right: Floats, accuracy: float, enough: float = 0.0) -> Floats:
+        """(H - G)^-1 right, by conjugate gradients preconditioned with H. It stops short of negative curvature."""
+        direction = self.factor.solve(right)
+        size = first = float(right @ direction)
+        if self.model.predictor.is_linear or first <= enough:
+            return direction
+        total = np.zeros_like(direction)
+        # Without its part along the constraints' normals, which is large and would cost digits.
+        residual = self.model.pattern.multiply(self.precision, direction)
+        for _ in range(MOST_CONJUGATE_STEPS):
+            pushed = self.model.pattern.multiply(self.hessian, direction)
+            curvature = float(direction @ pushed)
+            if curvature < 0.02 * size:
+                return total + direction
+            total += size / curvature * direction
+            residual -= size / curvature * pushed
+            solved = self.factor.solve(residual)
+            size, previous = float(residual @ solved), size
+            if size < accuracy**2 * first:
+                break
+            direction = solved + size / previous * direction
+        return total + solved
+
+    def bend(self, second_order: Floats) -> Floats:
+        """The move that best cancels a second-order change of the predictor: -S J'W q."""
+        return -self.factor.solve(
+            self.model.predictor.multiply_transposed(self.point.jacobian, self.weight * second_order)
+        )
+
+
+@dataclass(frozen=True)
+class Mode:
+    """`step` is the Newton step that remains, and `decrement` its squared length in posterior sd."""
+
+    expansion: Expansion
+    step: Floats
+    decrement: float
+    converged: bool
+    steps: int
+
+
+def find_mode(joint: Joint, start: Field, tolerance: float, most_steps: int = MOST_STEPS) -> Mode:
+    point = Point(joint, start)
+    for steps in range(1, most_steps + 1):
+        expansion = Expansion(point)
+        step = expansion.solve_full(expansion.gradient, 0.1, enough=tolerance / 4)
+        decrement = float(expansion.gradient @ step) + expansion.error_decrement
+        if decrement < tolerance:
+            return Mode(expansion, step, decrement, True, steps)
+        better = _search_line(expansion, step, decrement)
+        if better is None:
+            # Rounding can hide a gain this small, and the step is then a small part of an sd.
+            return Mode(expansion, step, decrement, decrement < 0.02, steps)
+        point = better
+    return Mode(expansion, step, decrement, False, most_steps)
+
+
+def _search_line(expansion: Expansion, step: Floats, decrement: float) -> Point | None:
+    """Backtrack along a parabola that follows the ridge of a product (Transtrum and Sethna, 2012)."""
+    point, predictor = expansion.point, expansion.model.predictor
+    bend = 0.0 if predictor.is_linear else expansion.bend(predictor.second_order(step[:, None])[:, 0])
+    length = 1.0
+    while length > SHORTEST_STEP:
+        x = point.x + length * step + length**2 * bend
+        base, jacobian = predictor.linearise(x)
+        error = point.error + length * expansion.error_step - (1 - expansion.kept) * (base - point.base)
+        trial = Point(point.joint, Field(x, error), (base, jacobian))
+        if trial.value > point.value + 0.1 * length * decrement:
+            return trial
+        length *= 0.4
+    return None

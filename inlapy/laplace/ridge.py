@@ -1,0 +1,125 @@
+"""Walks from the peak along each axis, with the later hyperparameters following their best values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inlapy import progress
+from inlapy.arrays import Floats, Integers
+from inlapy.laplace.axes import Axes, alternating
+from inlapy.laplace.conditional import Conditional
+from inlapy.laplace.newton import Field
+
+# Distances are in sd of a normal with the same fall in log density: sqrt(2 x fall).
+STRIDE = 1.55
+FAR_ENOUGH = 2.75
+LONGEST_STRIDE_IN_THETA = 2.0
+MOST_STRIDES = 12
+MOST_ATTEMPTS = 3
+TOLERANCE = 0.02
+
+
+@dataclass(frozen=True)
+class Knot:
+    """`place` is in the coordinates of the axes, and `height` is the log density above the peak's."""
+
+    place: Floats
+    height: float
+    slope: float
+    field: Field | None
+
+
+class Ridges:
+    """`knots[j]` runs along axis j. `highest` is the best point met, which should be the centre."""
+
+    def __init__(self, centre: Conditional, axes: Axes) -> None:
+        self.centre, self.axes, self.highest = centre, axes, centre
+        self.cut_short: set[int] = set()
+        slopes, origin = centre.gradient @ axes.root, np.zeros(len(centre.theta))
+        first = [Knot(origin, 0.0, slope, centre.field) for slope in slopes]
+        self.knots = [[knot] for knot in first]
+        for done, batch in enumerate(axes.batches):
+            progress.tick("Exploring the hyperparameters", done, len(axes.batches))
+            for side in (1, -1):
+                walked = self._walk([first[axis] for axis in batch], batch, side * alternating(batch, done))
+                for axis, knots in zip(batch, walked, strict=True):
+                    self.knots[axis] += knots[1:]
+        for axis, knots in enumerate(self.knots):
+            knots.sort(key=lambda knot, axis=axis: knot.place[axis])  # type: ignore[misc]
+
+    def _walk(self, first: list[Knot], batch: Integers, signs: Floats) -> list[list[Knot]]:
+        walks, field = [[knot] for knot in first], self.centre.field
+        for _ in range(MOST_STRIDES):
+            active = [at for at, walk in enumerate(walks) if _distance(walk[-1]) < FAR_ENOUGH]
+            if not active:
+                return walks
+            last = [walks[at][-1] for at in active]
+            strides = np.array([self._stride(walks[at], batch[at], signs[at]) for at in active])
+            reached = self._reach(last, batch[active], strides, field)
+            if reached is None:
+                break
+            knots, field = reached
+            for at, knot in zip(active, knots, strict=True):
+                walks[at].append(knot)
+        self.cut_short.update(axis for axis, walk in zip(batch, walks, strict=True) if _distance(walk[-1]) < 2.3)
+        return walks
+
+    def _stride(self, walk: list[Knot], axis: int, sign: float) -> Floats:
+        last = walk[-1]
+        if len(walk) == 1:
+            direction, length = sign * np.eye(1, len(last.place), axis)[0], STRIDE
+        else:
+            direction = last.place - walk[-2].place
+            previous = abs(direction[axis])
+            direction = direction / previous
+            fall = max(-sign * last.slope, 0.0)
+            bend = max(fall + sign * walk[-2].slope, 0.0) / previous
+            wanted = min(_distance(last) + STRIDE, FAR_ENOUGH + 0.4) ** 2 / 2 + min(last.height, 0)
+            length = 2 * wanted / (fall + np.sqrt(fall**2 + 2 * bend * wanted) + 1e-9)
+            length = min(length, 2 * previous)
+        return direction * min(length, LONGEST_STRIDE_IN_THETA / np.abs(self.axes.root @ direction).max())
+
+    def _reach(
+        self, last: list[Knot], axes: Integers, strides: Floats, field: Field
+    ) -> tuple[list[Knot], Field] | None:
+        """Take the strides, shortening any that hit a wall, and move the followers up their slopes."""
+        starts, follows = np.array([knot.place for knot in last]), self.axes.follows[:, axes].T
+        result = None
+        for attempt in range(MOST_ATTEMPTS):
+            found = self._evaluate((starts + strides).sum(axis=0), field)
+            if found is None:
+                strides = strides / 3
+                continue
+            slopes = found.gradient @ self.axes.root
+            pulls = slopes * follows
+            pulls /= np.maximum(1, np.sqrt((pulls**2).sum(axis=1)) / 1.5)[:, None] * (1 + attempt / 2)
+            heights = self._heights(found, last, axes, strides, slopes) + np.minimum(pulls @ slopes / 2, 1)
+            own = found.field if len(axes) == 1 and not self.axes.is_batched else None
+            places = starts + strides + pulls
+            result = [Knot(*parts, own) for parts in zip(places, heights, slopes[axes], strict=True)], found.field
+            strayed, fell = (pulls @ slopes > 1), heights < np.array([knot.height for knot in last]) - 8
+            if not (strayed | fell).any():
+                break
+            strides = np.where((fell & ~strayed)[:, None], strides / 2, strides + pulls)
+        return result
+
+    def _heights(self, found: Conditional, last: list[Knot], axes: Integers, strides: Floats, slopes: Floats) -> Floats:
+        if any(len(batch) > 1 and axes[0] in batch for batch in self.axes.batches):
+            # The value mixes all the groups, so each integrates its own slope.
+            rises = (np.array([knot.slope for knot in last]) + slopes[axes]) / 2 * strides[np.arange(len(axes)), axes]
+            return (
+                np.array([knot.height for knot in last]) + rises + strides * self.axes.follows[:, axes].T @ slopes / 2
+            )
+        return np.array([found.value - self.centre.value])
+
+    def _evaluate(self, place: Floats, field: Field) -> Conditional | None:
+        model, theta = self.centre.model, self.centre.theta + self.axes.root @ place
+        low, high = model.hyperparameters.bounds
+        found = Conditional.at(model, theta, field, TOLERANCE) if ((low <= theta) & (theta <= high)).all() else None
+        if found and found.value > self.highest.value:
+            self.highest = found
+        return found
+
+
+def _distance(knot: Knot) -> float:
+    return float(np.sqrt(2 * max(-knot.height, 0)))

@@ -1,0 +1,74 @@
+"""The search for other peaks: across the sign of each product's trend, and at the modes of the scales' priors."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from inlapy import progress
+from inlapy.arrays import Floats
+from inlapy.laplace import start
+from inlapy.laplace.conditional import Conditional
+from inlapy.laplace.newton import Field, Joint
+from inlapy.laplace.optimiser import Peak, climb, curvature
+from inlapy.linalg import NotPositiveDefinite
+
+# A peak this far below the best, in log density, has no say unless it is thousands of times wider.
+NEGLIGIBLE = 9.0
+# The other side's peak lies just past zero, so the factor is reversed and also shrunk.
+REVERSAL = -0.4
+
+
+def find_peaks(first: Peak) -> list[Peak]:
+    """The distinct peaks that may hold mass, the highest first."""
+    peaks = [first]
+
+    def abandon(reached: Conditional, hope: float) -> bool:
+        return hope < peaks[0].centre.value - NEGLIGIBLE or any(meets(reached, peak.centre) for peak in peaks)
+
+    for theta, field in _other_starts(first.centre):
+        progress.tick("Looking for other modes")
+        found = Conditional.at(first.centre.model, theta, field, tolerance=0.02)
+        if found and not (peak := climb(found, abandon)).abandoned:
+            peaks = sorted([*peaks, peak], key=lambda peak: -peak.centre.value)
+    return [peak for peak in peaks if peak.centre.value > peaks[0].centre.value - NEGLIGIBLE]
+
+
+def separation(field: Field, centre: Conditional) -> float:
+    """The largest difference of any node from its value at the centre, in conditional sd."""
+    variances = centre.inverse[centre.model.pattern.diagonal]
+    return float(np.sqrt(((field.x - centre.field.x) ** 2 / (variances + 1e-12 * variances.max())).max()))
+
+
+def meets(reached: Conditional, known: Conditional) -> bool:
+    """Whether a climb has come so near a known peak that it will end there."""
+    near = (np.abs(reached.theta - known.theta) * np.sqrt(curvature(known)) < 2).all()
+    return bool(near and reached.value < known.value + 0.1 and separation(reached.field, known) < 1.5)
+
+
+def _other_starts(centre: Conditional) -> Iterator[tuple[Floats, Field]]:
+    model, first = centre.model, start.first_theta(centre.model)
+    anchors, labels = start.anchors(model), model.hyperparameters.labels
+    for anchor in anchors:
+        names = {term.name for term in model.field if term.form == anchor}
+        loose = np.array([label.term in names and label.parameter == "sd" for label in labels], dtype=bool)
+        theta = np.where(loose, np.maximum(first, centre.theta), centre.theta)
+        x = centre.field.x * np.where(start.nodes_of(model, [start.partner(anchor)]), REVERSAL, 1)
+        held = start.nodes_of(model, [start.partner(form) if form == anchor else form for form in anchors])
+        try:
+            yield theta, start.refit(Joint(model, model.hyperparameters.at(theta)), x, held, centre.point.eta)
+        except NotPositiveDefinite:
+            continue
+    for moved in _prior_modes(centre, first):
+        yield moved, centre.field
+
+
+def _prior_modes(centre: Conditional, first: Floats) -> Iterator[Floats]:
+    """A prior with a wall below its mode, such as a gamma on the precision, can hold a peak there against the data."""
+    hyperparameters = centre.model.hyperparameters
+    targets: dict[tuple[str, str], Floats] = {}
+    for place, (label, prior) in enumerate(zip(hyperparameters.labels, hyperparameters.priors, strict=True)):
+        if label.parameter == "sd" and prior.log_density(prior.centre - 2)[1] > 5:
+            target = prior.centre if centre.theta[place] > prior.centre + 1 else first[place]
+            if abs(target - centre.theta[place]) > 1:
+                targets.setdefault((label.term, label.parameter), centre.theta.copy())[place] = target
+    yield from targets.values()

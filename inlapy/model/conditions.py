@@ -1,0 +1,76 @@
+"""The options `sum=`, `mean=`, `weights=` and `orthogonal=`, as a shift and rows of A in A x = 0."""
+
+import numpy as np
+from scipy import sparse
+
+from inlapy.arrays import Floats, Integers
+from inlapy.formula.frame import Frame
+from inlapy.formula.options import is_constant, number
+from inlapy.formula.syntax import Node
+from inlapy.latent.prior import Prior
+
+OPTIONS = ("sum", "mean", "weights", "orthogonal")
+
+
+def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> tuple[float, sparse.csr_array]:
+    """What is added to every level, and the constraints over all copies. `nodes` holds each row's node."""
+    call = prior.call
+    given = [name for name in ("sum", "mean", "norm") if name in call.options]
+    if len(given) > 1:
+        raise call.options[given[1]].error(f"{given[1]}= stands in place of {given[0]}=, so give only one.")
+    if "weights" in call.options and "mean" not in call.options:
+        raise call.options["weights"].error("weights= goes with mean=, as in mean=1, weights=deaths.")
+    shift, weights = _level(prior, frame, nodes, copies)
+    each = [rows for rows in (prior.own_constraints(), _polynomials(prior)) if rows is not None]
+    parts = each if copies == 1 else [sparse.kron(sparse.eye_array(copies), rows, format="csr") for rows in each]
+    if weights is not None:
+        parts.append(_weighted_sums(prior, weights))
+    if len(parts) > 1:
+        return shift, sparse.csr_array(sparse.vstack(parts))
+    return shift, sparse.csr_array(parts[0] if parts else (0, copies * prior.size))
+
+
+def _level(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> tuple[float, Floats | None]:
+    options, equal = prior.call.options, np.ones((copies, prior.level_count))
+    if "mean" in options:
+        shift = number(options["mean"], "mean=")
+        if "weights" not in options:
+            return shift, equal
+        totals = np.bincount(nodes, _row_weights(options["weights"], frame), copies * prior.size)
+        return shift, totals.reshape(copies, -1)[:, : prior.level_count]
+    if "sum" not in options:
+        return 0.0, equal if prior.sums_to_zero else None
+    if is_constant(options["sum"], None):
+        return 0.0, None
+    return number(options["sum"], "sum=") / prior.level_count, equal
+
+
+def _row_weights(node: Node, frame: Frame) -> Floats:
+    weights = np.nan_to_num(frame.numbers(node, missing_allowed=True))
+    frame.require(weights >= 0, f"The weights {node.text!r} must not be negative", weights)
+    return weights
+
+
+def _weighted_sums(prior: Prior, weights: Floats) -> sparse.csr_array:
+    groups = prior.sum_groups()
+    members = np.flatnonzero(groups >= 0)
+    names, within = np.unique(groups[members], return_inverse=True)
+    copies = np.arange(len(weights))[:, None]
+    rows, values = (copies * len(names) + within).ravel(), weights[:, members].ravel()
+    if not np.bincount(rows, values).all():
+        raise prior.call.options["weights"].error("These weights are all zero for the term, or for one of its groups.")
+    columns = (copies * prior.size + members).ravel()
+    return sparse.csr_array((values, (rows, columns)), (len(weights) * len(names), len(weights) * prior.size))
+
+
+def _polynomials(prior: Prior) -> sparse.csr_array | None:
+    node = prior.call.options.get("orthogonal")
+    if node is None or is_constant(node, None):
+        return None
+    degree, index = number(node, "orthogonal="), prior.levels[0]
+    if len(prior.levels) != 1 or index.dtype.kind != "f":
+        raise node.error("orthogonal= needs a term with one numeric index.")
+    if degree != int(degree) or not 0 <= degree <= len(index) - 2:
+        raise node.error(f"orthogonal= is a whole number from 0 to {len(index) - 2}, two less than the levels.")
+    rows = np.polynomial.legendre.legvander(np.interp(index, [index.min(), index.max()], [-1, 1]), int(degree)).T
+    return sparse.csr_array(np.pad(rows, ((0, 0), (0, prior.size - len(index)))))

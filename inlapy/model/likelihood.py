@@ -1,0 +1,102 @@
+"""A family applied to a table: which rows are observed, censored or missing, and their checks."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inlapy.arrays import Floats, Integers
+from inlapy.errors import DataError, InputError
+from inlapy.families.family import Family, Observations, Parameters, read_family
+from inlapy.formula.frame import Frame
+from inlapy.formula.syntax import Node
+from inlapy.model.censoring import Censored, read_bounds
+from inlapy.model.specification import Specification
+
+
+def read_exposure(specification: Specification, frame: Frame) -> Floats:
+    """What scales each row, with NaN where it is not known."""
+    name = specification.exposure or specification.weights
+    if name is None:
+        return np.ones(len(frame))
+    values = frame.numeric_column(name)
+    frame.require(~(values < 0) & ~np.isinf(values), f"Column {name!r} must be finite and not negative", values)
+    return values
+
+
+class Likelihood:
+    """Every method takes and returns one value for each row of the table; a row without data gives 0."""
+
+    def __init__(self, specification: Specification, response: Node, frame: Frame) -> None:
+        kind, call = read_family(specification.family)
+        _check_scaling(kind, specification)
+        self.response = frame.numbers(response, missing_allowed=True)
+        self.exposure = read_exposure(specification, frame)
+        if kind.counts:
+            frame.require(~(self.response < 0), f"The counts {response.text!r} must not be negative", self.response)
+            rule = f"A row with zero {specification.exposure!r} cannot have a positive count {response.text!r}"
+            frame.require(~((self.response > 0) & (self.exposure == 0)), rule, self.response)
+        exact = np.flatnonzero(~np.isnan(self.response) & (self.exposure > 0))
+        bounded, low, high = read_bounds(response, frame, np.isnan(self.response) & (self.exposure > 0), kind.counts)
+        if not len(exact) + len(bounded):
+            raise DataError(f"No row has both a response {response.text!r} and a positive exposure.")
+        self.family = kind(call, Observations(self.response[exact], self.exposure[exact]))
+        if rule_and_wording := self.family.rule(Observations(self.response, self.exposure)):
+            frame.require(rule_and_wording[0] | np.isnan(self.response + self.exposure), rule_and_wording[1])
+        self.parts: list[tuple[Integers, Any, Any]] = []
+        if len(exact):
+            self.parts.append((exact, self.family, Observations(self.response[exact], self.exposure[exact])))
+        if len(bounded):
+            self.parts.append((bounded, *Censored.of(self.family, low, high, self.exposure[bounded])))
+        self.complete = len(exact) == len(frame)
+
+    def _each(self, compute: Callable[[Any, Any, Any], Any]) -> Any:
+        """Gather a result whose last axis runs over the rows."""
+        if self.complete:
+            return compute(*self.parts[0][1:], slice(None))
+        results = [(rows, np.asarray(compute(family, data, rows))) for rows, family, data in self.parts]
+        out = np.zeros((*results[0][1].shape[:-1], len(self.response)))
+        for rows, result in results:
+            out[..., rows] = result
+        return out
+
+    def log_density(self, eta: Floats, values: Parameters) -> Floats:
+        return self._each(lambda family, data, rows: family.log_density(data, eta[..., rows], values))
+
+    def derivatives(self, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
+        return self._each(lambda family, data, rows: family.derivatives(data, eta[rows], values))
+
+    def third_derivative(self, eta: Floats, values: Parameters) -> Floats:
+        return self._each(lambda family, data, rows: family.third_derivative(data, eta[rows], values))
+
+    def parameter_derivatives(self, eta: Floats, values: Parameters) -> list[tuple[Floats, ...]]:
+        if not values:
+            return []
+        return self._each(lambda family, data, rows: family.parameter_derivatives(data, eta[rows], values))
+
+    @cached_property
+    def constant(self) -> Floats:
+        return self._each(lambda family, data, _: family.constant(data))
+
+    @cached_property
+    def guess(self) -> Floats:
+        return self._each(lambda family, data, _: family.guess(data))
+
+    @cached_property
+    def escapes(self) -> Floats:
+        return self._each(lambda family, data, _: family.escapes(data))
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return self._each(lambda _, __, rows: np.ones(len(self.response))[rows]) > 0
+
+
+def _check_scaling(kind: type[Family], specification: Specification) -> None:
+    for option, name in (("exposure", specification.exposure), ("weights", specification.weights)):
+        if name is not None and not isinstance(name, str):
+            raise InputError(f"{option}= takes the name of a column, not {type(name).__name__}.")
+    if kind.counts and specification.weights is not None:
+        raise InputError(f"weights= is for the Gaussian family. The {kind.name} family takes exposure=.")
+    if not kind.counts and specification.exposure is not None:
+        raise InputError(f"The {kind.name} family has no exposure. For row weights give weights=, or use offset(...).")

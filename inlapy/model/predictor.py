@@ -1,0 +1,107 @@
+"""The predictor as a function of the latent field, and its derivatives."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from inlapy.arrays import Floats, Integers
+from inlapy.linalg import Pattern
+from inlapy_kernels import slots
+
+
+class Predictor:
+    """eta = f_0 + f_1 f_2 + f_3 f_4 + ..., where each form f is a constant plus a sum over its slots.
+
+    A slot holds one node and one loading for every row. A Jacobian is stored like the loadings.
+    """
+
+    def __init__(self, size: int, nodes: Integers, loadings: Floats, forms: Sequence[int], constants: Floats) -> None:
+        self.size, self.rows = size, len(nodes)
+        self.nodes, self.loadings = np.ascontiguousarray(nodes), np.ascontiguousarray(loadings)
+        self.constants = constants
+        self.bounds = np.searchsorted(forms, np.arange(constants.shape[1] + 1))
+        self.products = [(self.slots_of(form), self.slots_of(form + 1)) for form in range(1, constants.shape[1], 2)]
+        # The pairs of slots that multiply each other.
+        self.crossed = [(a, b) for left, right in self.products for a in left for b in right]
+
+    def slots_of(self, form: int) -> range:
+        return range(self.bounds[form], self.bounds[form + 1])
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.crossed
+
+    def linearise(self, x: Floats) -> tuple[Floats, Floats]:
+        eta, jacobian = np.empty(self.rows), np.empty(self.nodes.shape)
+        slots.linearise(self.nodes, self.loadings, self.bounds, self.constants, x, eta, jacobian)
+        return eta, jacobian
+
+    def multiply(self, jacobian: Floats, x: Floats) -> Floats:
+        out = np.empty(self.rows)
+        slots.multiply(self.nodes, jacobian, x, out)
+        return out
+
+    def multiply_transposed(self, jacobian: Floats, residuals: Floats) -> Floats:
+        out = np.zeros(self.size)
+        slots.multiply_transposed(self.nodes, jacobian, residuals, out)
+        return out
+
+    def matrix(self, jacobian: Floats) -> sparse.csr_array:
+        indptr = np.arange(self.rows + 1) * self.nodes.shape[1]
+        return sparse.csr_array((jacobian.ravel(), self.nodes.ravel(), indptr), (self.rows, self.size), copy=True)
+
+    @cached_property
+    def crossed_loadings(self) -> list[Floats]:
+        return [self.loadings[:, a] * self.loadings[:, b] for a, b in self.crossed]
+
+    def second_order(self, moves: Floats) -> Floats:
+        """eta(x + d) - eta(x) - J d for each column d, which does not depend on x."""
+        total = np.zeros((self.rows, moves.shape[1]))
+        for (a, b), loadings in zip(self.crossed, self.crossed_loadings, strict=True):
+            total += loadings[:, None] * moves[self.nodes[:, a]] * moves[self.nodes[:, b]]
+        return total
+
+    def links(self) -> tuple[Integers, Integers]:
+        """The two nodes of every pair of slots in every row."""
+        first, second = np.tril_indices(self.nodes.shape[1])
+        return self.nodes[:, first], self.nodes[:, second]
+
+    def linearised(self, x: Floats) -> "Predictor":
+        """The tangent at x, with the same slots."""
+        eta, jacobian = self.linearise(x)
+        constants = (eta - self.multiply(jacobian, x))[:, None]
+        return Predictor(self.size, self.nodes, jacobian, [0] * self.nodes.shape[1], constants)
+
+
+class PlacedPredictor:
+    """A predictor's pairs of slots, located in a pattern that holds them."""
+
+    def __init__(self, predictor: Predictor, pattern: Pattern) -> None:
+        self.nnz = pattern.nnz
+        self.positions = np.ascontiguousarray(pattern.locate(*predictor.links()))
+        self.crossed = {(a, b): self.positions[:, b * (b + 1) // 2 + a].copy() for a, b in predictor.crossed}
+
+    def add_information(self, jacobian: Floats, weights: Floats, values: Floats) -> None:
+        """values += J' W J."""
+        slots.add_information(self.positions, jacobian, weights, values)
+
+    def curvature(self, predictor: Predictor, residuals: Floats) -> Floats:
+        """G = sum_i residual_i x (the Hessian of eta_i)."""
+        values = np.zeros(self.nnz)
+        for pair, loadings in zip(predictor.crossed, predictor.crossed_loadings, strict=True):
+            values += np.bincount(self.crossed[pair], residuals * loadings, self.nnz)
+        return values
+
+    def covariances(self, jacobian: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+        """Each row's covariance with the node in each of its slots, and its variance."""
+        out, variances = np.zeros(jacobian.shape), np.empty(len(jacobian))
+        slots.covariances(self.positions, jacobian, inverse, out, variances)
+        return out, variances
+
+    def expected_second_order(self, predictor: Predictor, inverse: Floats) -> Floats:
+        total = np.zeros(predictor.rows)
+        for pair, loadings in zip(predictor.crossed, predictor.crossed_loadings, strict=True):
+            total += loadings * inverse[self.crossed[pair]]
+        return total

@@ -1,0 +1,188 @@
+"""The result of every engine."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inlapy.diagnostics import Diagnostics
+from inlapy.errors import InputError, unknown
+from inlapy.marginals import SUMMARIES, Marginals
+from inlapy.model import memory
+from inlapy.model.approximation import Approximation
+from inlapy.posterior import archive, description, row_tables
+from inlapy.posterior.criteria import Criteria, information_criteria
+from inlapy.posterior.effects import ByEffect, Effect, list_effects
+from inlapy.posterior.future import future_rows
+from inlapy.posterior.marginal import Marginal
+from inlapy.posterior.prediction import Prediction, check_rows
+from inlapy.posterior.samples import Samples
+from inlapy.threads import quiet_numerics
+
+
+class Fit:
+    """A posterior. `inlapy.fit` and `inlapy.load` make one. Summaries are computed when they are first read.
+
+    `log_evidence` is log p(y), which compares only models with the same flat directions. MCMC leaves it None.
+    `named` records the named model, if any: its `name`, its `options` and its `group` column.
+    """
+
+    def __init__(
+        self,
+        approximation: Approximation,
+        diagnostics: Diagnostics,
+        log_evidence: float | None,
+        seed: int,
+        named: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._approximation, self._model = approximation, approximation.model
+        self.diagnostics, self.log_evidence, self.seed, self.named = diagnostics, log_evidence, seed, named
+        self._effects = list_effects(self._model)
+
+    @property
+    def formula(self) -> str:
+        return self._model.specification.formula
+
+    @property
+    def family(self) -> str:
+        return self._model.specification.family
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self._model.frame.table.copy()
+
+    @property
+    def priors(self) -> dict[str, dict[str, str]]:
+        """The priors in use, defaults included, by term and parameter."""
+        return description.priors(self._model)
+
+    @cached_property
+    def effects(self) -> Mapping[str, pd.DataFrame]:
+        """For each term, a table by level: mean, sd, q025, q50, q975."""
+        return ByEffect(self._effects, lambda effect: _table(self._marginals(effect), effect.index))
+
+    @cached_property
+    def hyperparameters(self) -> pd.DataFrame:
+        """The same columns by (term, group, parameter). Scales are standard deviations."""
+        return _table(self._hyperparameter_marginals, self._model.hyperparameters.index)
+
+    def effects_table(self) -> pd.DataFrame:
+        """All the effects in one long table, with the columns `term` and `level` first."""
+        tables = [
+            self.effects[name].set_axis(pd.MultiIndex.from_product([[name], effect.joined_labels]))
+            for name, effect in self._effects.items()
+        ]
+        return pd.concat(tables).rename_axis(["term", "level"]).reset_index()
+
+    def hdi(self, term: str | None = None, probability: float = 0.95) -> pd.DataFrame:
+        """The shortest intervals, `low` to `high`, of a term's levels, or else of the hyperparameters."""
+        marginals = self._hyperparameter_marginals if term is None else self._marginals(self._effect(term))
+        index = self._model.hyperparameters.index if term is None else self._effect(term).index
+        return pd.DataFrame(marginals.shortest_interval(probability).T, index, ["low", "high"])
+
+    def marginal(self, term: str, level: object = None, *, parameter: str | None = None, group: str = "") -> Marginal:
+        """One level, as in marginal("kappa", 1990), or one hyperparameter: marginal("kappa", parameter="sd")."""
+        if parameter is None:
+            effect = self._effect(term)
+            name = term if level is None else f"{term}[{level}]"
+            return Marginal(name, self._marginals(effect)[[effect.position(level)]])
+        labels = [" ".join(filter(None, label)) for label in self._model.hyperparameters.labels]
+        name = " ".join(filter(None, (term, str(group), parameter)))
+        if name not in labels:
+            raise InputError(unknown("hyperparameter", name, labels))
+        return Marginal(name, self._hyperparameter_marginals[[labels.index(name)]])
+
+    def fitted(self) -> pd.DataFrame:
+        """The input rows with `eta_*`, `rate_*` and the predictive `count_*`."""
+        return self._fitted.copy()
+
+    def predict(self, rows: pd.DataFrame, *, draws: int | None = None) -> pd.DataFrame:
+        """The same columns for other rows, from joint draws. Levels that were not fitted are drawn from their prior."""
+        with quiet_numerics():
+            return row_tables.predicted_table(self._predict(draws, rows, self.seed))
+
+    def future_rows(self, periods: int, *, time: str = "year", future: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The rows that `forecast` predicts, for use with `sample`."""
+        return future_rows(self._model, periods, time, future)
+
+    def forecast(
+        self, periods: int, time: str = "year", future: pd.DataFrame | None = None, *, draws: int | None = None
+    ) -> pd.DataFrame:
+        """Every series for the next periods. `future` holds their exposures and covariates. The fit is unchanged."""
+        return self.predict(self.future_rows(periods, time=time, future=future), draws=draws)
+
+    def sample(self, draws: int = 1000, rows: pd.DataFrame | None = None, *, seed: int | None = None) -> Samples:
+        """Joint draws of everything, with the predictor for `rows` or else for the fitted rows."""
+        with quiet_numerics():
+            return Samples(self._effects, self._predict(draws, rows, self.seed if seed is None else check_seed(seed)))
+
+    @cached_property
+    def criteria(self) -> Criteria:
+        with quiet_numerics():
+            return information_criteria(self._approximation)
+
+    @property
+    def dic(self) -> float:
+        return self.criteria.dic
+
+    @property
+    def waic(self) -> float:
+        return self.criteria.waic
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a versioned archive of JSON and arrays, which holds the table too."""
+        archive.write(
+            path, archive.Contents(self._approximation, self.diagnostics, self.log_evidence, self.seed, self.named)
+        )
+
+    def __str__(self) -> str:
+        fixed = {name: self.effects[name] for name, effect in self._effects.items() if description.is_brief(effect)}
+        return description.describe(self._model, self.diagnostics, self.named, fixed, self.hyperparameters)
+
+    __repr__ = __str__
+
+    @cached_property
+    def _fitted(self) -> pd.DataFrame:
+        with quiet_numerics():
+            return row_tables.fitted_table(self._approximation, self.seed)
+
+    @cached_property
+    def _hyperparameter_marginals(self) -> Marginals:
+        return self._approximation.settings[self._model.hyperparameters.free]
+
+    def _effect(self, name: str) -> Effect:
+        if name not in self._effects:
+            raise InputError(unknown("term", name, self._effects))
+        return self._effects[name]
+
+    def _marginals(self, effect: Effect) -> Marginals:
+        return (self._approximation.errors if effect.is_error else self._approximation.nodes)[effect.places]
+
+    def _predict(self, count: int | None, rows: pd.DataFrame | None, seed: int) -> Prediction:
+        count = int(np.clip(1e7 / self._model.size, 1000, 4000)) if count is None else count
+        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"The number of draws must be a whole, positive number, not {count!r}.")
+        if rows is not None:
+            check_rows(rows)
+        memory.check(40.0 * count * self._model.size, f"{count:,} draws", "Take fewer draws.")
+        return Prediction(self._model, self._approximation.draw(count, np.random.default_rng(seed)), seed, rows)
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote, in this release or an earlier one."""
+    with quiet_numerics():
+        return Fit(*archive.read(path))
+
+
+def check_seed(seed: int) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
+    return int(seed)
+
+
+def _table(marginals: Marginals, index: pd.Index) -> pd.DataFrame:
+    with quiet_numerics():
+        return pd.DataFrame(marginals.summary.T, index, list(SUMMARIES))

@@ -1,0 +1,44 @@
+"""Things about a model and its table that do not make the computation wrong, but that its user should know."""
+
+import numpy as np
+
+from inlapy.errors import listing
+from inlapy.latent.fixed import FixedEffect
+from inlapy.model.approximation import Approximation
+
+# A posterior median whose prior log density lies this far below the prior's peak is being held back by the prior.
+CONFLICT = 10.0
+
+
+def notes_on(approximation: Approximation) -> list[str]:
+    model, notes = approximation.model, []
+    likelihood = model.likelihood
+    if unused := int((~likelihood.observed & (likelihood.response > 0)).sum()):
+        notes.append(f"{unused:,} rows have a response but no exposure or weight, so they add nothing to the fit.")
+    if strained := [*_strained_scales(approximation), *_strained_coefficients(approximation)]:
+        notes.append(
+            f"The data pull {listing(strained)} far into the tail of the prior, which therefore holds the estimate "
+            "back. Check that the prior suits the data's units, and widen it with prior= if not."
+        )
+    return notes
+
+
+def _strained_scales(approximation: Approximation) -> list[str]:
+    hyperparameters = approximation.model.hyperparameters
+    means = approximation.settings.moments()[0][hyperparameters.free]
+    return [
+        "the sd of " + " ".join(filter(None, label[:2]))
+        for label, prior, mean in zip(hyperparameters.labels, hyperparameters.priors, means, strict=True)
+        if label.parameter == "sd"
+        and prior.log_density(prior.centre)[0] - prior.log_density(np.log(mean))[0] > CONFLICT
+    ]
+
+
+def _strained_coefficients(approximation: Approximation) -> list[str]:
+    model = approximation.model
+    return [
+        f"the coefficient {term.name}"
+        for term in model.field
+        if isinstance(prior := term.prior, FixedEffect)
+        and np.abs(approximation.nodes[model.places[term.name]].moments()[0] - term.mean).max() > 3.5 * prior.sd
+    ]

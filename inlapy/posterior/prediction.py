@@ -1,0 +1,136 @@
+"""Joint draws of the predictor for any rows, fitted or new."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inlapy.arrays import Floats, Integers
+from inlapy.errors import DataError
+from inlapy.formula.frame import Frame
+from inlapy.latent.prior import Extension
+from inlapy.model import memory
+from inlapy.model.approximation import Draws
+from inlapy.model.model import Model, offsets
+from inlapy.model.term import Term
+
+# Rows are evaluated in blocks of about this many values.
+BLOCK = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A term's draws with its new levels appended: the values, and for a bent product its two moves."""
+
+    form: int
+    codes: Integers
+    loadings: Floats
+    layers: list[Floats]
+
+
+class Prediction:
+    """Each term and group has its own random stream, so more rows never change the draws of those before them."""
+
+    def __init__(self, model: Model, draws: Draws, seed: int, rows: pd.DataFrame | None = None) -> None:
+        self.model, self.draws, self.seed, self.count = model, draws, seed, draws.nodes.shape[1]
+        self.frame = model.frame if rows is None else Frame(rows, model.frame.means)
+        self.offsets = offsets(model.formula, self.frame)
+        self.parts = [self._extend(term) for term in model.field]
+
+    def _stream(self, term: Term, copy: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self.seed, 1 + self.model.terms.index(term), copy])
+
+    def _extend(self, term: Term) -> _Part:
+        place, frame = self.model.places[term.name], self.frame
+        layers = [self.draws.nodes[place], *(moves[place] for moves in (term.form and self.draws.moves) or ())]
+        groups, levels = term.group_of(frame), term.prior.locate(frame).reshape(len(frame), -1)
+        codes, new = groups[:, None] * term.prior.size + levels, (levels < 0).any(axis=1)
+        if new.any():
+            extension = term.prior.extension(Frame(frame.table[new], frame.means))
+            codes[new] = term.size + groups[new, None] * extension.size + extension.codes.reshape(new.sum(), -1)
+            memory.check(24.0 * term.copies * extension.size * self.count, f"Drawing the new levels of {term.name}")
+            added = [self._continue(term, extension, copy, layers) for copy in range(term.copies)]
+            layers = [np.vstack(parts) for parts in zip(layers, *added, strict=True)]
+        return _Part(term.form, codes, term.loadings(frame), layers)
+
+    def _settings(self, term: Term, copy: int) -> Floats:
+        return self.draws.settings[self.model.hyperparameters.term_settings[term.name][copy * (not term.shared)]]
+
+    def _continue(self, term: Term, extension: Extension, copy: int, layers: list[Floats]) -> list[Floats]:
+        own = [layer[copy * term.prior.size : (copy + 1) * term.prior.size] for layer in layers]
+        own[0] = own[0] - term.shift * term.is_level[: term.prior.size, None]
+        settings, noise = (
+            self._settings(term, copy),
+            self._stream(term, copy).standard_normal((extension.size, self.count)),
+        )
+        shapes, kinds = np.unique(np.vstack([np.ones(self.count), settings[1:]]), axis=1, return_inverse=True)
+        added = [np.empty(noise.shape) for _ in layers]
+        for kind, parameters in enumerate(shapes.T):
+            which = np.flatnonzero(kinds.ravel() == kind)
+            carry, colour = extension.conditional(parameters.tolist())
+            innovations = settings[0, which] * colour(noise[:, which])
+            for target, source in zip(added, own, strict=True):
+                target[:, which] = carry(source[:, which]) + innovations
+        added[0] += term.shift
+        return added
+
+    def base(self, rows: slice | Integers) -> Floats:
+        """The predictor without its error."""
+        known = self.offsets[rows]
+        forms: list[list[Any]] = [[known[:, [form]], 0.0, 0.0] for form in range(known.shape[1])]
+        for part in self.parts:
+            for order, layer in enumerate(part.layers):
+                for codes, loadings in zip(part.codes[rows].T, part.loadings[rows].T, strict=True):
+                    forms[part.form][order] = forms[part.form][order] + loadings[:, None] * layer[codes]
+        eta = forms[0][0] + np.zeros(self.count)
+        for left, right in zip(forms[1::2], forms[2::2], strict=True):
+            eta += left[0] * right[0] - left[1] * right[1] + left[2] * right[2]
+        return eta
+
+    def blocks(self) -> Iterator[tuple[slice, Floats, Floats | None]]:
+        """Blocks of rows, each with the draws of its predictor and of the error within that."""
+        errors = None if self.model.error is None else _Errors(self, self.model.error)
+        height = max(1, BLOCK // self.count)
+        for first in range(0, len(self.frame), height):
+            rows = slice(first, first + height)
+            base = self.base(rows)
+            error = None if errors is None else errors.draw(rows, base)
+            yield rows, base if error is None else base + error, error
+
+
+class _Errors:
+    """A row that has a fitted row's level shares its error. Every other level draws a new one."""
+
+    def __init__(self, prediction: Prediction, term: Term) -> None:
+        self.prediction, self.term, frame = prediction, term, prediction.frame
+        self.groups, levels = term.group_of(frame), term.prior.locate(frame)
+        owners = np.full(term.size, -1)
+        owners[term.nodes[:, 0]] = np.arange(len(term.nodes))
+        self.fitted_rows = np.where(levels >= 0, owners[self.groups * term.prior.size + levels], -1)
+        distinct = term.prior.extension(frame)
+        self.codes = pd.factorize(self.groups * distinct.size + distinct.codes)[0]
+        self.repeated = np.bincount(self.codes)[self.codes] > 1
+        self.remembered: dict[int, Floats] = {}
+        self.rngs = prediction._stream(term).spawn(2)
+        own = frame is prediction.model.frame
+        self.fitted = None if own else Prediction(prediction.model, prediction.draws, prediction.seed)
+
+    def draw(self, rows: slice, base: Floats) -> Floats:
+        prediction, fitted_rows = self.prediction, self.fitted_rows[rows]
+        errors, old = np.empty(base.shape), fitted_rows >= 0
+        if old.any():
+            theirs = base if self.fitted is None else self.fitted.base(fitted_rows[old])
+            errors[old] = prediction.draws.errors(fitted_rows[old], theirs, self.rngs[0])
+        if not old.all():
+            sds = np.array([prediction._settings(self.term, copy)[0] for copy in range(self.term.copies)])
+            errors[~old] = sds[self.groups[rows][~old]] * self.rngs[1].standard_normal(((~old).sum(), base.shape[1]))
+        for row in np.flatnonzero(self.repeated[rows]):
+            errors[row] = self.remembered.setdefault(self.codes[rows][row], errors[row].copy())
+        return errors
+
+
+def check_rows(rows: pd.DataFrame) -> None:
+    if not isinstance(rows, pd.DataFrame) or rows.empty or rows.columns.has_duplicates:
+        raise DataError("The rows to predict must be a DataFrame with at least one row, and no column twice.")
