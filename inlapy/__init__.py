@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 # Each public name and the module that holds it. A name that is a module of the package has None.
 _HOMES = {
     "Fit": "posterior.fit",
+    "backtest": "backtests.run",
+    "batch": None,
+    "calibration": None,
     "datasets": None,
+    "mortality": None,
+    "plots": None,
+    "validate": "comparison",
     "fit": "fitting",
     "load": "posterior.fit",
     "models": None,
