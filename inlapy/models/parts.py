@@ -1,0 +1,112 @@
+"""What the named models share: the checks of their table and options, and the terms that they are made of."""
+
+import keyword
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inlapy.errors import DataError, InputError, listing, unknown
+from inlapy.families.family import read_family
+from inlapy.formula.frame import Frame
+from inlapy.io.registry import require_unique_cells, tidy
+from inlapy.model.named import NamedModel
+
+COLUMNS = ("age", "year", "deaths", "exposure")
+PRIORS = ("default", "published")
+COHORT = "year - age"
+# The ages with deaths fix the scale of beta, and kappa is then a log rate, which one prior suits in every table.
+ANCHOR = {"mean": 1, "weights": "deaths"}
+PERIODS: dict[str, tuple[str, dict[str, Any]]] = {
+    "drift": ("rw1", {"drift": True}),
+    "rw2": ("rw2", {}),
+    "ar1": ("ar1", {"trend": True, "sum": 0}),
+}
+
+
+def choice(option: str, value: object, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(unknown(f"value of {option}=", value, choices))
+    return value
+
+
+def switch(option: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"The option {option}= is true or false, not {value!r}.")
+    return bool(value)
+
+
+def column(name: object, option: str = "group") -> str:
+    """A column's name as a formula writes it."""
+    if not isinstance(name, str) or not name.strip() or "`" in name or "\n" in name:
+        raise InputError(f"{option}= takes the name of a column, not {name!r}.")
+    return name if name.isascii() and name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
+
+
+def term(kind: str, index: str, name: str, **options: Any) -> str:
+    """term("rw1", "age", "alpha", sum=None) is rw1(age, name='alpha', sum=None). A `prior` of None is left out."""
+    written = [f"{key}={value}" for key, value in options.items() if not (key == "prior" and value is None)]
+    return f"{kind}({', '.join([index, f'name={name!r}', *written])})"
+
+
+def age_profile(kind: str = "rw1", **options: Any) -> str:
+    """It carries the overall level, and lends one to ages without deaths. Log rates span about ten units."""
+    return term(kind, "age", "alpha", **{"sum": None, "prior": "pc(3, 0.01)"} | options)
+
+
+def age_response(kind: str = "rw1", name: str = "beta", **options: Any) -> str:
+    return term(kind, "age", name, **ANCHOR, **options)
+
+
+def period_effect(period: str = "drift", name: str = "kappa", **options: Any) -> str:
+    kind, own = PERIODS[choice("period", period, PERIODS)]
+    return term(kind, "year", name, **own | options)
+
+
+def cohort_effect(kind: str = "rw1", **options: Any) -> str:
+    return term(kind, COHORT, "gamma", **options)
+
+
+def cell_error(group: str | None = None, **options: Any) -> str:
+    return term("iid", "age, year" if group is None else f"{column(group)}, age, year", "epsilon", **options)
+
+
+def assemble(
+    name: str, terms: Sequence[str], options: Mapping[str, Any], *, epsilon: str | None = None, intercept: bool = False
+) -> NamedModel:
+    """`options` are all of the model's arguments. Of them, `family`, `error` and any `group` are applied here.
+
+    `epsilon` replaces the default error term, which `error=False` leaves out.
+    """
+    group, family = options.get("group"), _count_family(name, options["family"])
+    errors = [epsilon or cell_error(group)] if switch("error", options["error"]) else []
+    formula = "\n  + ".join([f"deaths ~ {int(intercept)}", *terms, *errors])
+    return NamedModel(name, formula, family, group=group, options=dict(options), prepare=partial(prepare, group=group))
+
+
+def _count_family(name: str, family: object) -> str:
+    if not isinstance(family, str):
+        raise InputError(f"family= takes a name such as 'negative_binomial', not {family!r}.")
+    if not read_family(family)[0].counts:
+        raise InputError(f"The model {name} is for counts. Its family is poisson, negative_binomial or binomial.")
+    return family
+
+
+def prepare(data: pd.DataFrame, group: str | None = None) -> pd.DataFrame:
+    """The tidy table, with one row for each cell. Rows keep their order and index; only totals are left out."""
+    table = tidy(data)
+    if missing := [name for name in COLUMNS if name not in table.columns]:
+        hint = " Name the file of person-years with --population." if missing == ["exposure"] else ""
+        raise DataError(
+            f"A named model reads the columns {listing(COLUMNS)}, but the table has no {listing(missing)}. "
+            f"Its columns are {listing(table.columns, 12)}.{hint}"
+        )
+    if group is not None:
+        Frame(table).column(group)
+    require_unique_cells(table, [*([] if group is None else [group]), "age", "year"])
+    for axis in ("age", "year"):
+        if table[axis].nunique() < 2:
+            raise DataError(f"The table has only one {axis}, and a named model needs several. Write a formula for it.")
+    return table
