@@ -170,6 +170,8 @@ def _keep_shared_years(deaths: Side, people: Side, mid_year: bool) -> None:
                 f"left out {listing(spans(table[~kept], 'year'))}, for lack of {lacking}: {amount(table[~kept])}."
             )
         side.table = table[kept]
+        if side.table.empty:
+            raise DataError("No year has both deaths and population.")
 
 
 def _range(table: pd.DataFrame) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby, islice, pairwise
 
 from inlapy.io.ages import parse_age
-from inlapy.io.names import MEASURES, is_total, names_dimension, role_of
+from inlapy.io.names import MEASURES, names_dimension, role_of
 from inlapy.io.numbers import is_number, is_value
 from inlapy.io.periods import parse_period
 from inlapy.io.sexes import parse_sex
@@ -15,9 +15,7 @@ from inlapy.io.sheets import Sheet
 
 ROWS_EXAMINED = 300
 _MOST_HEADER_ROWS = 5
-_PROSE = re.compile(
-    r"^([#*\u00a9(]|[-_=]{3}|(source|quelle|notes?|copyright|stand|end)\b)|: |:$|(\S+ ){5}", re.IGNORECASE
-)
+_FOOTNOTE = re.compile(r"(?i)^([#*\u00a9(]|[-_=]{3}|(sources?|quelle|notes?|copyright|stand|end)\b)|:$")
 
 Row = list[str]
 
@@ -37,8 +35,10 @@ class Layout:
 def find_layout(sheet: Sheet, stacked: bool) -> Layout | None:
     """With `stacked`, headings may take several rows, as they do in a wide table."""
     rows = sheet.rows
-    top = list(islice((at for at, row in enumerate(rows) if any(row) and not is_comment(row)), ROWS_EXAMINED))
-    numeric = [rows[at] for at in top if filled(rows[at]) > 1 and any(map(is_value, rows[at]))]
+    top, numeric = _first_rows(rows)
+    if margin := min((next(at for at, cell in enumerate(row) if cell) for row in numeric), default=0):
+        rows = [[] if is_comment(row) else row[margin:] for row in rows]
+        top, numeric = _first_rows(rows)
     if not numeric and (stacked or not top):
         return None
     extents = Counter(map(extent, numeric or [rows[at] for at in top]))
@@ -55,6 +55,12 @@ def find_layout(sheet: Sheet, stacked: bool) -> Layout | None:
     return Layout(header, _stop(rows, header[-1] + 1, values, width, aligned))
 
 
+def _first_rows(rows: list[Row]) -> tuple[list[int], list[Row]]:
+    """The positions of the first rows that hold anything, and those of them that hold a value."""
+    top = list(islice((at for at, row in enumerate(rows) if any(row) and not is_comment(row)), ROWS_EXAMINED))
+    return top, [rows[at] for at in top if filled(rows[at]) > 1 and any(map(is_value, rows[at]))]
+
+
 def filled(row: Row) -> int:
     return len(row) - row.count("")
 
@@ -68,7 +74,7 @@ def is_comment(row: Row) -> bool:
 
 
 def is_prose(text: str) -> bool:
-    return bool(_PROSE.search(text[:200]))
+    return bool(_FOOTNOTE.search(text)) or ": " in text or text.count(" ") > 4
 
 
 def _roles(row: Row) -> set[str]:
@@ -85,11 +91,11 @@ def _above_data(rows: list[Row], top: list[int], width: int, aligned: bool) -> t
         if aligned and len(row) > width:
             continue
         reaches = extent(row) >= width or (extent(row) == width - 1 and (filled(row) > 1 or aligned))
-        if _is_axis(row, rows[candidates[-1]] if candidates else []):
+        if _is_axis(row, rows[candidates[-1]] if candidates else [], width):
             candidates += [at] * reaches
         elif candidates and at > anchor and filled(row) > 1 and _is_data(row, width):
             return candidates, at
-        elif reaches and not any(map(is_number, row)):
+        elif reaches and (not any(map(is_number, row)) or names_dimension(row[0])):
             candidates.append(at)
     return candidates, None
 
@@ -98,10 +104,13 @@ def _is_data(row: Row, width: int) -> bool:
     """A row with a number or a sign for one, or with an age and no values at all. A column may be called x."""
     if is_number(row[0]) or any(is_value(cell) and cell.lower() != "x" for cell in row[1:]):
         return True
-    return bool(row[0]) and extent(row) < width and any(parse_age(cell) for cell in row if cell and not is_total(cell))
+    labels = row if row[0] and extent(row) < width else row[:1]
+    return any((age := parse_age(cell)) and age.lower >= 0 for cell in labels) and not re.match(
+        "(?i)[a-z]_?[0-9]", row[0]
+    )
 
 
-def _is_axis(row: Row, above: Row) -> bool:
+def _is_axis(row: Row, above: Row, width: int) -> bool:
     """Whether a row that ends in years or ages heads the table, and is not data that happens to look so."""
     positions = [at for at, cell in enumerate(row) if cell]
     run = max(_run_of_periods(row, positions), _run_of_ages(row, positions), key=len)
@@ -110,9 +119,13 @@ def _is_axis(row: Row, above: Row) -> bool:
         return False
     invited = any(map(names_dimension, stub)) or (not stub and run[0] > 0)
     headings = {above[at] for at in run if at < len(above)} - {""}
+    if run[0] == 0 and not stub:  # Only R starts its headings in the first column, and that row is a cell short.
+        return not above and (len(row) < width or not any(map(parse_age, filter(is_number, row))))
     if len(headings) == len(run):
         return invited and not (_roles(above) & {*MEASURES, "value"} and len(_roles(above)) > 1)
-    return invited or len(run) > 1 or not (above or is_prose(" ".join(stub)) or len(stub) > 1)
+    if invited or any(map(is_number, above)):
+        return invited
+    return len(run) > 1 or not (above or is_prose(" ".join(stub)) or len(stub) > 1)
 
 
 def _longest_run(row: Row, positions: list[int], parse: Callable[[str], object]) -> list[int]:
@@ -144,14 +157,20 @@ def _best_single(rows: list[Row], candidates: list[int]) -> int:
 
 def _stacked_header(rows: list[Row], above: list[int], width: int) -> list[int] | None:
     """Climb from the data until the headings tell the columns apart."""
-    while above and filled(rows[above[-1]]) == 1 and extent(rows[above[-1]]) < width:
-        above = above[:-1]  # The caption of a first section.
-    if not above or any(len(_roles(rows[at])) > 2 and _is_distinct([rows[at]], width) for at in above[:-1]):
+    while above and _is_caption(rows[above[-1]], width):
+        above = above[:-1]
+    if not above or any(
+        len(_roles(rows[at])) > 1 and filled(rows[at]) >= width and _is_distinct([rows[at]], width) for at in above[:-1]
+    ):
         return None
     for depth in range(1, min(len(above), _MOST_HEADER_ROWS) + 1):
         if _is_distinct([rows[at] for at in above[-depth:]], width):
             return above[-depth:]
     return None
+
+
+def _is_caption(row: Row, width: int) -> bool:
+    return filled(row) == 1 and extent(row) < width and not names_dimension(row[extent(row) - 1])
 
 
 def _is_distinct(header: list[Row], width: int) -> bool:
@@ -180,16 +199,22 @@ def spread_right(row: Row) -> Row:
 def _stop(rows: list[Row], start: int, values: list[int], width: int, aligned: bool) -> int:
     """Just past the last row with a value, and any rows of labels that follow it directly."""
 
-    def has_values(row: Row) -> bool:
-        if is_comment(row) or not any(at < len(row) and is_value(row[at]) for at in values):
+    def is_data(at: int) -> bool:
+        row = rows[at]
+        if is_comment(row) or not any(is_value(row[column]) for column in values if column < len(row)):
             return False
         if aligned:
             return len(row) == width or is_number(row[0])
-        return extent(row) >= width > 2 or (not is_prose(row[0]) and (filled(row) > 1 or len(row) >= width))
+        if extent(row) >= width > 2:
+            return True
+        if is_prose(row[0]):
+            return len(row) >= width and filled(rows[at - 1]) > 1 and not _FOOTNOTE.search(row[0])
+        return filled(row) > 1 or len(row) >= width
 
-    stop = next((at + 1 for at in reversed(range(start, len(rows))) if has_values(rows[at])), start)
+    stop = next((at + 1 for at in reversed(range(start, len(rows))) if is_data(at)), start)
     while stop < len(rows) and any(rows[stop]) and len(rows[stop]) >= width and not aligned:
-        if is_prose(next(filter(None, rows[stop]))) and filled(rows[stop]) < width:
+        first = next(filter(None, rows[stop]))
+        if _FOOTNOTE.search(first) or (is_prose(first) and filled(rows[stop]) < width):
             break
         stop += 1
     return stop if values else len(rows)

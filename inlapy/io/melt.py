@@ -101,7 +101,7 @@ def _caption_kind(label: str, at: int, kinds: dict[int, list[str]]) -> str | Non
 
 def _without_flags(header: list[Row], body: pd.DataFrame) -> tuple[list[Row], pd.DataFrame]:
     """Eurostat and Destatis may follow each column of values with one of quality flags."""
-    lowest = next((row for row in reversed(header) if not only_names_stub(row, len(row))), header[0])
+    lowest = _lowest_labels(header)
     kept = [
         at
         for at in body.columns
@@ -125,36 +125,46 @@ def _holds_values(column: pd.Series) -> bool:
 
 def _value_columns(header: list[Row], body: pd.DataFrame, reading: Reading) -> list[int]:
     """The columns whose headings are labels. A long table has none."""
-    if len(header) > 1:
-        lowest = next((row for row in reversed(header) if not only_names_stub(row, len(row))), header[0])
-        starts = (at for at in body.columns if header[0][at] and lowest[at] and _holds_values(body[at]))
-        start = next((at for at in starts if not names_dimension(lowest[at])), body.shape[1])
-        return list(body.columns[start:])
-    names = header[0]
-    chosen = {str(name).casefold() for given in reading.choices.columns.values() for name in listed(given)}
-    free = [at for at in body.columns if names[at] and names[at].casefold() not in chosen]
-    parts = {
-        at: _split(names[at]) for at in free if role_of(names[at]) not in ("age", "year") or re.search(r"\d", names[at])
-    }
-    values = [at for at, (_, sex, rest) in parts.items() if (_is_axis_label(rest) if rest else sex)]
-    values = [at for at in values if _holds_values(body[at])]
-    has_counts = any(role_of(name) in _COUNTS for at, name in enumerate(names) if at not in values)
-    named = {str(name).casefold() for role in MEASURES for name in listed(reading.choices.columns.get(role, ()))}
-    if has_counts or named & {name.casefold() for name in names}:
-        return values if sum(bool(parse_period(names[at])) and not is_total(names[at]) for at in values) > 1 else []
-    unnamed = [at for at in free if not role_of(names[at]) and _holds_values(body[at])]
-    trailing = [at for at in unnamed if set(range(at, len(names))) <= {*unnamed, *values}]
-    if (
-        len(trailing) > 1
-        and not set(trailing) <= set(values)
-        and (reading.choices.across or not (names[0] or any(not is_total(names[at]) for at in values)))
-    ):
+    if len(header) == 1:
+        return _labelled_columns(header[0], body, reading)
+    lowest = _lowest_labels(header)
+    starts = (at for at in body.columns if header[0][at] and lowest[at] and _holds_values(body[at]))
+    return list(body.columns[next((at for at in starts if not names_dimension(lowest[at])), body.shape[1]) :])
+
+
+def _lowest_labels(header: list[Row]) -> Row:
+    return next((row for row in reversed(header) if not only_names_stub(row, len(row))), header[0])
+
+
+def _labelled_columns(names: Row, body: pd.DataFrame, reading: Reading) -> list[int]:
+    chosen = {str(name).casefold(): role for role, given in reading.choices.columns.items() for name in listed(given)}
+    free = [at for at, name in enumerate(names) if name.casefold() not in chosen]
+    values = [at for at in free if _is_label(names[at]) and _holds_values(body[at])]
+    roles = [chosen.get(name.casefold()) or role_of(name) for at, name in enumerate(names) if at not in values]
+    if any(role in _COUNTS for role in roles):
+        return values if sum(kinds_of([names[at]]) == ["year"] for at in values) > 1 else []
+    unknown = [at for at in free if at not in values and not role_of(names[at]) and not names_dimension(names[at])]
+    unknown = [at for at in unknown if _holds_values(body[at]) and not blank(body[at]).all()]
+    only_totals = all(is_total(names[at]) for at in values)
+    groups = {at for at in unknown if names[at]} | set(values)
+    trailing = [at for at in sorted(groups) if groups.issuperset(range(at, len(names)))]
+    if len(trailing) > 1 and only_totals and (reading.choices.across or not names[0]):
         return trailing
-    return values if any(not is_total(names[at]) for at in values) or len(values) > 1 else []
+    if only_totals and len(values) < 2:
+        return []
+    for at in [at for at in unknown if at > values[0]]:
+        raise reading.error(
+            f"column {at + 1} has the heading {names[at]!r}, which is not a year, an age or a sex like those "
+            "before it. Correct the heading or remove the column."
+        )
+    return values
 
 
-def _is_axis_label(text: str) -> bool:
-    return bool(parse_period(text) or parse_age(text) or looks_like_date(text))
+def _is_label(heading: str) -> bool:
+    if not heading or (role_of(heading) in ("age", "year") and not re.search("[0-9]", heading)):
+        return False
+    _, sex, rest = _split(heading)
+    return bool((parse_period(rest) or parse_age(rest) or looks_like_date(rest)) if rest else sex)
 
 
 def _split(heading: str) -> tuple[str, str, str]:

@@ -14,10 +14,16 @@ from inlapy.io.numbers import is_value
 from inlapy.io.periods import parse_period
 from inlapy.io.sexes import parse_sex
 
-_RATES = re.compile(r"\brates?\b|life tables?|sterbetafel|(per|pro|je) 1[ ,.]?0{2}|percent|\bmx_|asdr|_acdr|\brt\b")
+_RATES = re.compile(
+    r"\brates?\b|life tables?|sterbetafel|(per|pro|je) 1[ ,.]?0{2}|percent|per (thousand|million)"
+    r"|\bmx_|asdr|_acdr|\brt\b"
+)
 _DEATHS = re.compile(r"death|\bcases\b|gestorbene|sterbef|fallzahl|demo_mage|_aro\b")
 _POPULATION = re.compile(r"population(?!.based)|exposure|person.?years|bev.{1,2}lkerung|pjan")
-_THOUSANDS = re.compile(r"thousands?\b|\bths\b|\bin 1[ ,.]?000\b|\(1[ ,.]?000s?\)|\('?000s?\)|\btsd\b|tausend")
+_THOUSANDS = re.compile(
+    r"(?m)\bthousands\b|(^|\(|measure )thousand\b(?! [^p])|\bths\b|\bin 1[ ,.]?000\b|"
+    r"\(1[ ,.]?000s?\)|\('?000s?\)|\btsd\b|tausend"
+)
 _DATES = {
     "start": re.compile(r"\b1(st)? jan|\bjanuary 1\b|pjan|, population size"),
     "end": re.compile(r"\b31(st|\.)? ?(dec|dez|12\.)|december 31|year.end|end.of.(the )?year|jahresende"),

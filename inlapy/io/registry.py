@@ -131,7 +131,7 @@ def _open(path: PathLike, population: PathLike | None, choices: Choices) -> list
     if population is None and sheet is None:
         return [deaths]
     if "deaths" not in deaths.table:
-        raise first.error("it holds a population and no deaths. Are the two files swapped?")
+        raise first.error("it seems to hold a population. Are the two files swapped? If not, give --measure deaths.")
     name = Path(population or path).name
     second = Reading(name + " (population)" * (name == first.source), choices, first.notes, first.used, True)
     table = interpreted(open_blocks(population, second) if population else blocks, second, sheet)

@@ -12,6 +12,8 @@ from inlapy.io.totals import has_value, keys_of, total_labels
 
 # Tables that list single ages stop at the oldest one seen, so an open group needs its parts only up to here.
 _AGE_OF_FULL_COVER = 100
+# Enough for any published figure, and few enough to remove the noise of binary fractions.
+_DECIMALS_OF_SUMS = 8
 
 Interval = tuple[float, float]
 
@@ -25,8 +27,8 @@ def summed(table: pd.DataFrame, ids: Integers, reading: Reading) -> pd.DataFrame
         reading.note(f"left out {listing(varying)}, which cannot be summed.")
     result = table.drop(columns=varying).iloc[first].copy()
     for name in [name for name in AMOUNTS if name in table]:
-        values = table["deaths"].fillna(table[name]) if name in BOUNDS else table[name]
-        result[name] = np.bincount(ids, values.to_numpy(dtype=float)).round(9)
+        values = np.where(table["deaths"].isna(), table[name], table["deaths"]) if name in BOUNDS else table[name]
+        result[name] = np.bincount(ids, values).round(_DECIMALS_OF_SUMS)
     if BOUNDS[0] in result:
         result.loc[result["deaths"].notna().to_numpy(), list(BOUNDS)] = np.nan
     broken = ~has_value(result)[ids] & has_value(table)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from inlapy.errors import listing
 from inlapy.io.ages import parse_age
-from inlapy.io.cells import cell_ids, first_rows, labels_of, rows_where
+from inlapy.io.cells import blank, cell_ids, first_rows, labels_of, rows_where
 from inlapy.io.melt import kinds_of
 from inlapy.io.names import BOUNDS, CORE, MEASURES, find_column, names_dimension, role_of, words
 from inlapy.io.numbers import is_number, is_value
@@ -101,6 +101,9 @@ def _lists_measures(column: pd.Series) -> bool:
 
 def _with_role(table: pd.DataFrame, role: str, reading: Reading, from_file: bool) -> pd.DataFrame:
     names = [name for name in table.columns if role_of(name) == role]
+    empty = [name for name in names if names[1:] and blank(table[name]).all()]
+    if 0 < len(empty) < len(names) and from_file and role not in MEASURES:
+        table, names = table.drop(columns=empty), [name for name in names if name not in empty]
     if not names or names == [role]:
         return table
     names.sort(key=lambda name: (name != role, words(name) != role.replace("_", " "), "code" in words(name)))

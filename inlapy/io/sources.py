@@ -6,6 +6,7 @@ import pandas as pd
 from inlapy.errors import listing
 from inlapy.io.blocks import Block, blocks_of, note_margins, pick_sheet, settle_decimal, text_of
 from inlapy.io.cells import labelled, labels_of, recoded
+from inlapy.io.dictionary import with_dictionary
 from inlapy.io.files import PathLike, load
 from inlapy.io.interpret import interpret
 from inlapy.io.melt import kinds_of, long_form
@@ -21,7 +22,7 @@ _TITLE_ROWS = 3
 def open_blocks(path: PathLike, reading: Reading) -> list[Block]:
     content = load(path)
     if not is_parquet(content):
-        return blocks_of(content, path, reading, stacked=True)
+        return blocks_of(with_dictionary(content, path, reading), path, reading, stacked=True)
     frame = read_parquet(content, path)
     reading.place = "row"
     columns = {at: _as_cells(cells) for at, (_, cells) in enumerate(frame.items())}

@@ -49,8 +49,8 @@ def total_labels(table: pd.DataFrame, name: str) -> tuple[list[str], list[str]]:
         return [], []
     values = table[measure_of(table)].to_numpy(dtype=float) if measure_of(table) in table else np.zeros(len(table))
     sums = np.bincount(codes, np.nan_to_num(values) if np.isnan(values.sum()) else values)
-    # ALL is also a leukaemia, and no total is smaller than one of its parts.
-    named &= (sums >= sums[~named].max()) | (np.array(labels) != "ALL")
+    # ALL is also a leukaemia and All Saints a parish, but no total is smaller than one of its parts.
+    named &= (sums >= sums[~named].max()) | ~np.array([label.lower().startswith(("all", "sum")) for label in labels])
     largest = int(np.where(named, 0, sums).argmax())
     rest = sums[~named].sum() - sums[largest]
     suspect = (~named).sum() > 2 and rest > _SMALLEST_TELLING_SUM and abs(sums[largest] - rest) <= _ROUNDING * rest
