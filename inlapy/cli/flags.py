@@ -99,7 +99,8 @@ def parsed(flags: dict[str, Any]) -> dict[str, Any]:
     return flags | tables
 
 
-def read_job(source: Path, flags: dict[str, Any]) -> "Job":
+def read_job(source: Path, flags: dict[str, Any], **defaults: Any) -> "Job":
     from inlapy.jobs.job import as_job, merge, read_keys
 
-    return as_job(merge(read_keys(source) if source.suffix.lower() == ".toml" else {"data": source}, parsed(flags)))
+    keys = read_keys(source) if source.suffix.lower() == ".toml" else {"data": source}
+    return as_job(merge(defaults | keys, parsed(flags)))

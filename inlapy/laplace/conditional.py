@@ -125,13 +125,14 @@ class Conditional:
         if model.error is not None:
             by_weight -= np.bincount(model.error_weights, error * (error / 2 + rows - moved), len(by_weight))
         rows = rows + expansion.kept * self._moved + expansion.error_step
-        by_family = [
-            density.sum() + rows @ score - self.variance @ weight / 2
-            for density, score, weight in model.likelihood.parameter_derivatives(self.point.eta, hyper.family)
-        ]
-        own = hyper.gradient + by_weight @ hyper.weight_jacobian + np.array(by_family) @ hyper.family_jacobian
+        derivatives = model.likelihood.parameter_derivatives(self.point.eta, hyper.family)
+        by_family = model.likelihood.by_group(
+            [density + rows * score - self.variance * weight / 2 for density, score, weight in derivatives]
+        )
+        own = hyper.gradient + by_weight @ hyper.weight_jacobian + by_family @ hyper.family_jacobian
         tethers = model.tethers
-        return np.append(own, tethers.sds * tethers.precisions * tethers.gaps(x + adjoint, hyper.theta))
+        gaps = (x + adjoint)[tethers.nodes] - tethers.targets(hyper.theta)
+        return np.append(own, tethers.sds * tethers.precisions * gaps)
 
     @cached_property
     def expected_second_order(self) -> Floats:

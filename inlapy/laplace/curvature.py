@@ -23,6 +23,6 @@ def measure_curvature(centre: Conditional) -> Curvature:
     model = centre.model
     if model.predictor.is_linear:
         return Curvature(np.zeros(model.size), np.zeros(model.predictor.rows))
-    moves = centre.factor.colour(np.random.default_rng(0).standard_normal((model.solver.dimension, DRAWS)))
+    moves = centre.factor.colour(np.random.default_rng(0).standard_normal((model.solver.normals, DRAWS)))
     bent, rows = bends(centre.expansion, moves, centre.inverse)
     return Curvature(((model.reported(bent.T) - model.mean) ** 2).mean(axis=0), rows)

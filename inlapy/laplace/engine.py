@@ -35,7 +35,7 @@ def approximate(model: Model) -> Laplace:
 def first_conditional(model: Model) -> Conditional:
     """Should the arithmetic break down at the first theta, smaller scales give a better conditioned problem."""
     theta = start.first_theta(model)
-    scales = np.array([label.parameter == "sd" for label in model.hyperparameters.labels], dtype=bool)
+    scales = np.array([label.is_scale for label in model.hyperparameters.labels], dtype=bool)
     for shrinkage in (0, 2, -2, 5):
         moved = np.clip(theta - shrinkage * scales, *model.hyperparameters.bounds)
         try:

@@ -77,7 +77,7 @@ class Mixture:
             expansion = Expansion(Point(joint, Field(self.nodes_modes[component], self.error_modes[component])))
             kept[component], spread[component] = expansion.kept, expansion.spread
             own = np.flatnonzero(components == component)
-            moves = expansion.factor.colour(mirrored_normals(model.solver.dimension, len(own), rng))
+            moves = expansion.factor.colour(mirrored_normals(model.solver.normals, len(own), rng))
             if first_order is not None and not model.predictor.is_linear:
                 first_order[:, own] = moves
                 moves = moves + bends(expansion, moves, expansion.factor.selected_inverse())[0]

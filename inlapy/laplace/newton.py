@@ -28,11 +28,13 @@ class Joint:
     def __init__(self, model: Model, hyper: HyperState) -> None:
         self.model, self.hyper = model, hyper
         self.error_precision = None if model.error is None else hyper.weights[model.error_weights]
+        self.tethers = model.tethers.springs(hyper.theta)
 
     @cached_property
     def prior_precision(self) -> Floats:
-        values, tethers = self.model.penalties.assemble(self.hyper.weights), self.model.tethers
-        values[self.model.pattern.diagonal[tethers.nodes]] += tethers.precisions
+        values = self.model.penalties.assemble(self.hyper.weights)
+        for node, precision, _ in self.tethers:
+            values[self.model.pattern.diagonal[node]] += precision
         return values
 
 
@@ -46,10 +48,10 @@ class Point:
         self.eta = self.base + self.error
         self.pull = model.penalties.penalise(hyper.weights, self.x)
         self.value = float(model.likelihood.log_density(self.eta, hyper.family).sum() - self.x @ self.pull / 2)
-        if tethers := model.tethers:
-            gaps = tethers.gaps(self.x, hyper.theta)
-            self.pull[tethers.nodes] += tethers.precisions * gaps
-            self.value -= float(tethers.precisions @ gaps**2) / 2
+        for node, precision, target in joint.tethers:
+            gap = self.x.item(node) - target
+            self.pull[node] += precision * gap
+            self.value -= precision * gap * gap / 2
         if joint.error_precision is not None:
             self.value -= float(joint.error_precision * self.error @ self.error) / 2
 

@@ -65,16 +65,16 @@ def curvature(current: Conditional) -> Floats:
     hyperparameters = model.hyperparameters
     freedom = np.abs(current.unexplained @ hyper.weight_jacobian)
     from_data = np.abs(current.gradient[: len(freedom)] - hyper.gradient + freedom) + freedom
-    scales = {label[:2]: freedom[at] for at, label in enumerate(hyperparameters.labels) if label.parameter == "sd"}
+    scales = {label[:2]: freedom[at] for at, label in enumerate(hyperparameters.labels) if label.is_scale}
     derivatives = model.likelihood.parameter_derivatives(current.point.eta, hyper.family)
-    family = np.array([density @ density for density, _, _ in derivatives]) @ hyper.family_jacobian**2
+    squares = model.likelihood.by_group([density**2 for density, _, _ in derivatives]) @ hyper.family_jacobian**2
+    rows = model.likelihood.by_group([model.likelihood.observed] * len(derivatives)) @ (hyper.family_jacobian != 0)
     result = np.ones(len(hyperparameters))
     for at, (label, prior) in enumerate(zip(hyperparameters.labels, hyperparameters.priors, strict=True)):
         own = from_data[at]
         if label.term == "likelihood":
-            rows = model.likelihood.observed.sum()
-            own = min(family[at], 2 * rows) + abs(current.gradient[at] - hyper.gradient[at])
-        elif label.parameter != "sd":
+            own = min(squares[at], 2 * rows[at]) + abs(current.gradient[at] - hyper.gradient[at])
+        elif not label.is_scale:
             own = scales.get(label[:2], 10.0) / 10 + abs(current.gradient[at])
         bend = (prior.log_density(current.theta[at] - 0.01)[1] - hyper.gradient[at]) / 0.01
         result[at] = own + max(bend, 0) + 0.1

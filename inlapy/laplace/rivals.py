@@ -50,7 +50,7 @@ def _other_starts(centre: Conditional) -> Iterator[tuple[Floats, Field]]:
     anchors, labels = start.anchors(model), model.hyperparameters.labels
     for anchor in anchors:
         names = {term.name for term in model.field if term.form == anchor}
-        loose = np.array([label.term in names and label.parameter == "sd" for label in labels], dtype=bool)
+        loose = np.array([label.term in names and label.is_scale for label in labels], dtype=bool)
         theta = np.where(loose, np.maximum(first, centre.theta), centre.theta)
         x = centre.field.x * np.where(start.nodes_of(model, [start.partner(anchor)]), REVERSAL, 1)
         held = start.nodes_of(model, [start.partner(form) if form == anchor else form for form in anchors])
@@ -67,7 +67,7 @@ def _prior_modes(centre: Conditional, first: Floats) -> Iterator[Floats]:
     hyperparameters = centre.model.hyperparameters
     targets: dict[tuple[str, str], Floats] = {}
     for place, (label, prior) in enumerate(zip(hyperparameters.labels, hyperparameters.priors, strict=True)):
-        if label.parameter == "sd" and prior.log_density(prior.centre - 2)[1] > 5:
+        if label.is_scale and prior.log_density(prior.centre - 2)[1] > 5:
             target = prior.centre if centre.theta[place] > prior.centre + 1 else first[place]
             if abs(target - centre.theta[place]) > 1:
                 targets.setdefault((label.term, label.parameter), centre.theta.copy())[place] = target

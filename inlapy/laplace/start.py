@@ -39,7 +39,7 @@ def first_theta(model: Model) -> Floats:
             scales[term.name] = spread / loading * (0.02 if term is model.error else 0.2)
     theta = np.array([prior.centre for prior in hyperparameters.priors])
     for place, label in enumerate(hyperparameters.labels):
-        if label.parameter == "sd":
+        if label.is_scale:
             theta[place] = np.log(scales[label.term]) if label.term in scales else theta[place] - 1.5
     return np.clip(theta, *hyperparameters.bounds)
 

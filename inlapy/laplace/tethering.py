@@ -12,26 +12,32 @@ from inlapy.model.tethers import Tethers
 MOST_TETHERS = 3
 # A factor that is known better than this, relative to its size, leaves the product linear for all purposes.
 CURVED = 0.04
+STILL_CURVED = 0.12
+SERIOUS_RIVAL = 6.0
 
 
 def tether(peaks: list[Peak]) -> list[Peak]:
-    """The peaks of the model with tethers added, if any are called for."""
-    best = peaks[0].centre
-    found = sorted(ridges(best), reverse=True)
+    """The peaks of the model with tethers added, if any are called for. One can uncover the need for another."""
+    plain, rows = peaks[0].centre.model, np.zeros((0, 3))
     # Rival peaks lie apart along a ridge, which makes them one function of theta only if it is tethered.
-    nodes = np.array([node for bend, node in found if bend > CURVED or len(peaks) > 1][:MOST_TETHERS], dtype=np.int64)
-    if not len(nodes):
-        return peaks
-    tethers = Tethers(nodes, best.field.x[nodes], np.sqrt(best.inverse[best.model.pattern.diagonal[nodes]]))
-    model, moved = best.model.tethered(tethers), []
-    for peak in peaks:
-        field = peak.centre.field
-        if (
-            reached := Conditional.at(model, np.append(peak.centre.theta, tethers.coordinates(field.x)), field)
-        ) is None:
-            return peaks
-        moved.append(climb(reached))
-    return sorted(moved, key=lambda peak: -peak.centre.value)
+    least = CURVED if len(peaks) == 1 else 0.0
+    while len(rows) < MOST_TETHERS:
+        best = peaks[0].centre
+        serious = [peak.centre for peak in peaks if peak.centre.value > best.value - SERIOUS_RIVAL]
+        change, node = max((ridge for centre in serious for ridge in ridges(centre)), default=(0.0, 0))
+        if change <= least or node in rows[:, 0]:
+            break
+        variance = min(abs(centre.inverse[plain.pattern.diagonal[node]]) for centre in serious)
+        rows, least = np.vstack([rows, [node, best.field.x[node], np.sqrt(variance)]]), STILL_CURVED
+        model = plain.tethered(Tethers.from_array(rows))
+        starts = [(peak.centre.theta, peak.centre.field) for peak in peaks]
+        found = [
+            Conditional.at(model, np.append(theta, model.tethers.coordinates(at.x)[-1]), at) for theta, at in starts
+        ]
+        if not all(found):
+            break
+        peaks = sorted((climb(centre) for centre in found if centre), key=lambda peak: -peak.centre.value)
+    return peaks
 
 
 def ridges(centre: Conditional) -> Iterator[tuple[float, int]]:

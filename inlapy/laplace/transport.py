@@ -6,42 +6,34 @@ from scipy.special import ndtr
 from inlapy.arrays import Floats
 from inlapy.laplace.newton import Field
 from inlapy.laplace.ridge import Knot, Ridges
+from inlapy_kernels import shear
 
 POINTS_A_SEGMENT = 32
 # The tails continue straight until the log density has fallen by this much more.
 TAIL_FALL = 9.0
 SCORES = np.linspace(-3.6, 3.6, 145)
-FAR = 1e4
 
 
 class Profile:
-    """One axis: a piecewise linear map from a normal score to z, and the ridge along which z drags the later axes.
+    """One axis: its value z at each of `SCORES`, and the ridge along which z drags the later axes.
 
     Its density is a cubic through the knots' heights and slopes, with exponential tails.
     """
 
-    def __init__(self, knots: list[Knot], axis: int, levelling: Floats) -> None:
+    def __init__(self, knots: list[Knot], axis: int, levelling: Floats, centre: Floats) -> None:
         places = np.array([knot.place for knot in knots])
         at = places[:, axis].copy()
         grid, heights = _interpolate(at, *np.array([(knot.height, knot.slope) for knot in knots]).T)
         density = np.exp(heights - heights.max())
         masses = np.cumsum(np.diff(grid, prepend=grid[0]) * (density + np.roll(density, 1)) / 2)
         self.log_total = float(np.log(masses[-1]) + heights.max())
-        z = np.interp(ndtr(SCORES), masses / masses[-1], grid)
-        self.scores, self.z = _continued(SCORES), _continued(z)
-        self.log_slopes = np.log(np.diff(self.z) / np.diff(self.scores))
-        # Past the last knot the followers have levelled off.
+        self.z = np.interp(ndtr(SCORES), masses / masses[-1], grid) + 1e-9 * SCORES
+        # Past the last knot the followers, and the field, have levelled off.
         places[:, axis] = 0
-        self.at = np.concatenate([[at[0] - FAR], at, [at[-1] + FAR]])
-        self.drags = np.vstack([places[0] - FAR * levelling, places, places[-1] + FAR * levelling])
-        fields = [np.concatenate([knot.field.x, knot.field.error]) for knot in knots if knot.field]
-        self.fields = np.array([fields[0], *fields, fields[-1]]) if len(fields) == len(knots) else None
-
-    def along(self, values: Floats, z: Floats) -> Floats:
-        """Interpolate between rows that belong to the knots."""
-        place = np.interp(z, self.at, np.arange(len(self.at)))
-        left = np.minimum(place.astype(int), len(self.at) - 2)
-        return values[left] + (place - left)[:, None] * (values[left + 1] - values[left])
+        self.at = np.concatenate([[at[0] - 1], at, [at[-1] + 1]])
+        self.drags = np.vstack([places[0] - levelling, places, places[-1] + levelling])
+        changes = [_flat(knot.field) - centre for knot in knots if knot.field]
+        self.changes = [changes[0], *changes, changes[-1]] if len(changes) == len(knots) else []
 
 
 class Transport:
@@ -53,35 +45,48 @@ class Transport:
     def __init__(self, ridges: Ridges) -> None:
         centre, axes = ridges.centre, ridges.axes
         self.peak, self.root, self.inverse_root = centre.theta, axes.root, np.linalg.inv(axes.root)
-        self.field, self.size = np.concatenate([centre.field.x, centre.field.error]), len(centre.field.x)
-        self.order = np.argsort(-axes.follows.sum(axis=0), kind="stable")
-        self.profiles = []
+        self.field, self.size = _flat(centre.field), len(centre.field.x)
+        profiles, count = [], len(self.peak)
         for axis, later in enumerate(axes.follows.T):
-            levelling = np.zeros(len(later))
+            levelling = np.zeros(count)
             levelling[later] = -np.linalg.solve(self.root[np.ix_(later, later)], self.root[later, axis])
-            self.profiles.append(Profile(ridges.knots[axis], axis, levelling))
+            profiles.append(Profile(ridges.knots[axis], axis, levelling, self.field))
+        self.grids = (
+            np.tile(SCORES, (count, 1)),
+            np.array([profile.z for profile in profiles]).reshape(count, len(SCORES)),
+        )
+        self.shear = (
+            np.argsort(-axes.follows.sum(axis=0), kind="stable"),
+            np.cumsum([0, *(len(profile.at) for profile in profiles)]),
+            np.concatenate([np.zeros(0), *(profile.at for profile in profiles)]),
+            np.vstack([np.zeros((0, count)), *(profile.drags for profile in profiles)]),
+        )
+        self.changes = np.array([change for profile in profiles for change in profile.changes]).reshape(
+            -1, len(self.field)
+        )
+        self.has_change = np.array([bool(profile.changes) for profile in profiles for _ in profile.at], dtype=bool)
         self.log_volume = float(np.log(self.root.diagonal()).sum())
         # The integral of the Laplace value, were the axes independent.
-        self.log_mass = centre.value + self.log_volume + sum(profile.log_total for profile in self.profiles)
+        self.log_mass = centre.value + self.log_volume + sum(profile.log_total for profile in profiles)
+
+    def _follow(self, points: Floats, inverse: bool) -> tuple[Floats, Floats, Floats]:
+        out, shares, volumes = (
+            np.zeros(points.shape),
+            np.zeros((len(points), len(self.has_change))),
+            np.zeros(len(points)),
+        )
+        grids = self.grids[::-1] if inverse else self.grids
+        shear.follow(*grids, *self.shear, inverse, np.ascontiguousarray(points), out, shares, volumes)
+        return out, shares, volumes
 
     def theta(self, scores: Floats) -> Floats:
-        places = np.zeros(scores.shape)
-        for axis, profile in enumerate(self.profiles):
-            z = np.interp(scores[:, axis], profile.scores, profile.z)
-            places += profile.along(profile.drags, z)
-            places[:, axis] += z
-        return self.peak + places @ self.root.T
+        blocks = [self._follow(scores[first : first + 512], False)[0] for first in range(0, len(scores), 512)]
+        return self.peak + np.concatenate(blocks) @ self.root.T
 
     def scores(self, thetas: Floats) -> tuple[Floats, Floats]:
         """The inverse map, and the log of the volume that a unit of scores takes up in theta."""
-        places, scores = (thetas - self.peak) @ self.inverse_root.T, np.empty(thetas.shape)
-        volumes = np.full(len(thetas), self.log_volume)
-        for axis in self.order:
-            profile, z = self.profiles[axis], places[:, axis].copy()
-            places -= profile.along(profile.drags, z)
-            scores[:, axis] = np.interp(z, profile.z, profile.scores)
-            volumes += profile.log_slopes[np.searchsorted(profile.z[1:-1], z)]
-        return scores, volumes
+        scores, _, volumes = self._follow((thetas - self.peak) @ self.inverse_root.T, True)
+        return scores, self.log_volume - volumes
 
     def log_density(self, thetas: Floats) -> Floats:
         scores, volumes = self.scores(thetas)
@@ -89,17 +94,12 @@ class Transport:
 
     def guess(self, scores: Floats) -> Field:
         """The conditional mode for one point, roughly: its changes along each axis are added up."""
-        field = self.field.copy()
-        for score, profile in zip(scores, self.profiles, strict=True):
-            if profile.fields is not None:
-                field += profile.along(profile.fields, np.interp([score], profile.scores, profile.z))[0] - self.field
+        field = self.field + self._follow(scores[None], False)[1][0, self.has_change] @ self.changes
         return Field(field[: self.size], field[self.size :])
 
 
-def _continued(values: Floats) -> Floats:
-    return np.concatenate(
-        [[values[0] - FAR * (values[5] - values[0])], values, [values[-1] + FAR * (values[-1] - values[-6])]]
-    )
+def _flat(field: Field) -> Floats:
+    return np.concatenate([field.x, field.error])
 
 
 def _interpolate(at: Floats, heights: Floats, slopes: Floats) -> tuple[Floats, Floats]:

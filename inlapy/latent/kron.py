@@ -91,7 +91,7 @@ class Kronecker(Prior, name="kron"):
                 field = _along(colour, noise.reshape(*shape, -1), 0)
                 for place, (at, other) in enumerate(zip(rest, others, strict=True), 1):
                     factor = other.factor(self.factors[at].weights(own[at])[0])
-                    field = _along(factor.colour, np.take(field, np.arange(other.solver.dimension), place), place)
+                    field = _along(factor.colour, np.take(field, np.arange(other.solver.normals), place), place)
                 return field.reshape(noise.shape)
 
             return carry_all, colour_all

@@ -75,6 +75,23 @@ def levels_present(frame: Frame, indices: Sequence[Node]) -> tuple[np.ndarray, .
     return tuple(column[first] for column in columns)
 
 
+def read_groups(by: Node | None, frame: Frame) -> tuple[np.ndarray, Integers]:
+    """The labels of `by=`, and each row's. Without it there is one group, whose label is empty."""
+    if by is not None and by.kind == "constant":
+        raise by.error("by= takes a column. Write its name without quotes.")
+    groups = np.array([""]) if by is None else levels_present(frame, [by])[0]
+    return groups, match_groups(by, groups, frame, "")
+
+
+def match_groups(by: Node | None, groups: np.ndarray, frame: Frame, owner: str) -> Integers:
+    if by is None:
+        return np.zeros(len(frame), dtype=np.int64)
+    labels = frame.labels(by)
+    codes = match_levels((groups,), [labels])
+    frame.require(codes >= 0, f"{by.text!r} must be one of the fitted groups of {owner}", labels)
+    return codes
+
+
 def match_levels(levels: Sequence[np.ndarray], columns: Sequence[np.ndarray]) -> Integers:
     """The position of each row's combination among the levels, or -1."""
     count = len(levels[0])

@@ -104,6 +104,10 @@ class Prior(ABC):
         """The expressions that it reads from a row."""
         return self.indices
 
+    def notes(self) -> list[str]:
+        """Sentences that a fit shows its user."""
+        return []
+
     def describe(self) -> dict[str, str]:
         """The prior of each parameter and coefficient, in words."""
         return {name: setting.text for name, setting in self.parameters.items()}

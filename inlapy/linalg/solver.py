@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -51,7 +52,7 @@ class Solver:
         self.border = np.zeros((reduced.size, self.rank + len(self.pins)), order="F")
         self.border[:, : self.rank] = kriged
         self.border[self.pins, self.rank + np.arange(len(self.pins))] = 1
-        self.dimension = reduced.size - self.rank
+        self.normals, self.dimension = reduced.size, reduced.size - self.rank
         self.analysis = _analyse(reduced, backend)
 
     @property
@@ -110,12 +111,12 @@ class Factor:
         if not solver.rank:
             return
         rank, width = solver.rank, min(solver.border.shape)
-        self._reflectors, self._scalars, _, _ = lapack.dgeqrf(cholesky.forward(solver.border), overwrite_a=1)
-        self.directions = lapack.dorgqr(self._reflectors[:, :width], self._scalars)[0]
+        reflectors, scalars, _, _ = lapack.dgeqrf(cholesky.forward(solver.border), overwrite_a=1)
+        self.directions = lapack.dorgqr(reflectors[:, :width], scalars)[0]
         self.gain = np.full(width, -1.0)
-        self.log_determinant += 2 * float(np.log(np.abs(self._reflectors.diagonal()[:rank])).sum())
+        self.log_determinant += 2 * float(np.log(np.abs(reflectors.diagonal()[:rank])).sum())
         if width > rank:
-            springs = np.triu(self._reflectors[rank:width, rank:]) * np.sqrt(stiffness)
+            springs = np.triu(reflectors[rank:width, rank:]) * np.sqrt(stiffness)
             shares, rotation, _ = lapack.dsyev(springs @ springs.T)
             if not shares[-1] < 1:
                 raise NotPositiveDefinite
@@ -133,25 +134,25 @@ class Factor:
     def _stretch(self, white: Floats, gain: Floats) -> Floats:
         return white + self.directions @ (white.T @ self.directions * gain).T if len(gain) else white
 
-    def _reflect(self, white: Floats, transposed: str) -> Floats:
-        rank = self.solver.rank
-        if not rank:
-            return white
-        columns = white.reshape(len(white), -1)
-        reflectors, scalars = self._reflectors[:, :rank], self._scalars[:rank]
-        return lapack.dormqr("L", transposed, reflectors, scalars, columns, columns.shape[1])[0].reshape(white.shape)
-
     def solve(self, right: Floats) -> Floats:
         """S times a vector or columns."""
         return self._unwhiten(self._stretch(self._whiten(right), self.gain))
 
+    @cached_property
+    def _root_gain(self) -> Floats:
+        return np.sqrt(1 + self.gain) - 1
+
     def colour(self, normals: Floats) -> Floats:
-        """B times a vector or columns of length `solver.dimension`, where B B' = S."""
-        padded = np.concatenate([np.zeros((self.solver.rank, *normals.shape[1:])), normals])
-        return self._unwhiten(self._stretch(self._reflect(padded, "N"), np.sqrt(1 + self.gain) - 1))
+        """B times a vector or columns of length `solver.normals`, where B B' = S."""
+        return self._unwhiten(self._stretch(normals, self._root_gain))
 
     def colour_transposed(self, right: Floats) -> Floats:
-        return self._reflect(self._stretch(self._whiten(right), np.sqrt(1 + self.gain) - 1), "T")[self.solver.rank :]
+        return self._stretch(self._whiten(right), self._root_gain)
+
+    @property
+    def ignored(self) -> Floats:
+        """Orthonormal columns that span the null space of B."""
+        return self.directions[:, : self.solver.rank]
 
     def selected_inverse(self) -> Floats:
         """S on the pattern of H."""

@@ -21,6 +21,9 @@ THETA_ACCEPTANCE = 0.35
 MAX_DEPTH = 8
 # Every so often a shorter step, which can enter and leave a steep corner that the tuned one cannot.
 SHORT_STEP_SHARE, SHORT_STEP = 0.1, 0.4
+# A trajectory that runs until it turns ends near its mirror image, with the same squares. Most stop a doubling
+# earlier, which mixes the tails better at half the cost.
+FULL_DEPTH_SHARE = 0.1
 STATISTICS = ("acceptance", "leapfrogs", "divergent", "energy", "theta_acceptance")
 
 
@@ -45,6 +48,7 @@ class Chain:
         self.proposals.centres = proposals.centres.copy()
         self.warmup = Warmup(dimension(model), WARMUP, NUTS_ACCEPTANCE)
         self.angle, self.caution = 1.0, 1.0
+        self.depths: list[int] = []
         self.visited: list[Located] = []
         self.moves = min(1 + math.ceil(proposals.size / 7), 8) if proposals.size else 0
         # Chains start at different peaks, so that R-hat sees any failure to move between them.
@@ -111,8 +115,13 @@ class Chain:
         step = warmup.step_size * self.caution
         if warmup.done and self.rng.random() < SHORT_STEP_SHARE:
             step *= SHORT_STEP
+        depth = MAX_DEPTH
+        if warmup.done and self.rng.random() > FULL_DEPTH_SHARE and step == warmup.step_size * self.caution:
+            depth = max(2, int(np.median(self.depths[-WARMUP // 3 :]) - 1 - math.log2(self.caution)))
         start = nuts.State.at(density, self.position)
-        state, transition = nuts.transition(density, start, step, warmup.inverse_mass, self.rng, MAX_DEPTH)
+        state, transition = nuts.transition(density, start, step, warmup.inverse_mass, self.rng, depth)
+        if not warmup.done:
+            self.depths.append(transition.depth)
         warmup.update(state, transition)
         self.position = state.position
         record.gradients += transition.leapfrogs + 1

@@ -44,7 +44,8 @@ class Sampler:
         )
         proposals = Proposals([region.transport for region in laplace.regions])
         self.chains = [Chain(self.model, proposals, number, seed) for number in range(CHAINS)]
-        self.first_draws = max(50, math.ceil(0.75 * sampling.ess))
+        self.first_draws = max(50, math.ceil(0.6 * sampling.ess))
+        self.largest_rhat = 1 + min((LARGEST_RHAT - 1) * max(1, DEFAULT_ESS / sampling.ess), 0.1)
         self.least_cost = work.least_cost(self.model, self.chains, self.first_draws)
         self.most_draws = max(
             2 * sampling.ess, int(MOST_VALUES / CHAINS / (self.model.size + self.model.predictor.rows))
@@ -61,7 +62,7 @@ class Sampler:
             worst = monitor(chains, self.sampling.ess)
             ess, rhat = worst.ess, worst.rhat
             progress.tick("Sampling: effective draws", int(min(ess, self.sampling.ess)), self.sampling.ess)
-            if ess >= self.sampling.ess and rhat <= LARGEST_RHAT:
+            if ess >= self.sampling.ess and rhat <= self.largest_rhat:
                 break
             length = self.kept[0].shape[1]
             growth = float(np.clip(1.15 * self.sampling.ess / max(ess, 1) - 1, 0.25, 2))
@@ -108,14 +109,14 @@ class Sampler:
     def _judge(self, chains: Chains, worst: Worst) -> Diagnostics:
         ess, rhat = worst.ess, worst.rhat
         warnings, divergent = [], self.divergences / (CHAINS * self.iterations)
-        if not (converged := ess >= self.sampling.ess and rhat <= LARGEST_RHAT):
+        if not (converged := ess >= self.sampling.ess and rhat <= self.largest_rhat):
             warnings.append(
                 f"The chains did not converge within the budget of {self.sampling.budget:g}: the worst effective "
                 f"sample size is {ess:.0f} of {self.sampling.ess} wanted, for {worst.name}, and the worst R-hat {rhat:.3f}. "
                 "Raise it with budget= or --budget."
             )
         if divergent > MOST_DIVERGENT:
-            warnings.append(f"{divergent:.1%} of the transitions diverged, so the chains may miss a region.")
+            warnings.append(f"{divergent:.1%} of the transitions diverged, so a region may be missed.")
         details = {
             "min_ess": ess,
             "max_rhat": min(rhat, 1e9),

@@ -23,7 +23,7 @@ class Worst:
 def monitor(chains: Chains, wanted: float) -> Worst:
     """The rows, which are many, are looked at only once everything else has the wanted ESS."""
     model, shape = chains.model, chains.thetas.shape[:2]
-    labels = [" ".join(filter(None, label)) for label in model.hyperparameters.labels]
+    labels = [label.text for label in model.hyperparameters.labels]
     groups = [(labels, chains.thetas[:, :, : len(labels)])]
     groups += [
         ([name] * (place.stop - place.start), chains.nodes.values[:, place]) for name, place in model.places.items()

@@ -3,7 +3,6 @@
 import numpy as np
 
 from inlapy.arrays import Floats
-from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.newton import Field, Joint, Point, find_mode
 from inlapy.model.model import Model
 
@@ -16,14 +15,16 @@ class Whitening:
     """x = centre + B z with B B' = S, and each row's error is its conditional mean plus u / sqrt(w + tau).
 
     The position (z, u) keeps its meaning as theta changes, which removes the funnel between a scale and its field.
+    The parts of z that B ignores, one for each constraint, are standard normal.
     """
 
     def __init__(self, model: Model, theta: Floats, guess: Field) -> None:
         self.model, self.theta = model, theta
         self.joint = Joint(model, model.hyperparameters.at(theta))
-        conditional = Conditional(find_mode(self.joint, guess, TOLERANCE, MOST_STEPS))
-        expansion, self.factorisations = conditional.expansion, conditional.mode.steps
-        self.factor, self.centre = conditional.factor, conditional.field.x
+        mode = find_mode(self.joint, guess, TOLERANCE, MOST_STEPS)
+        expansion, self.factorisations = mode.expansion, mode.steps
+        self.factor, self.centre = expansion.factor, expansion.point.x + mode.step
+        self.ignored = self.factor.ignored
         self.absorbed, self.error_sd = 1 - expansion.kept, np.sqrt(expansion.spread)
         self.error_offset = expansion.point.error + expansion.error_step + self.absorbed * expansion.point.base
         self.log_constant = self.joint.hyper.log_density - self.factor.log_determinant / 2
@@ -31,7 +32,7 @@ class Whitening:
             self.log_constant += float(np.log(self.error_sd).sum())
 
     def point(self, position: Floats) -> Point:
-        model, split = self.model, self.model.solver.dimension
+        model, split = self.model, self.model.solver.normals
         x = self.centre + self.factor.colour(position[:split])
         base, jacobian = model.predictor.linearise(x)
         error = self.error_offset - self.absorbed * base
@@ -41,21 +42,20 @@ class Whitening:
 
     def log_density(self, position: Floats) -> float:
         """Of theta and the position together, Jacobian included."""
-        return self.log_constant + self.point(position).value
+        idle = position[: len(self.ignored)] @ self.ignored
+        return self.log_constant + self.point(position).value - float(idle @ idle) / 2
 
     def density_and_gradient(self, position: Floats) -> tuple[float, Floats]:
-        model, point = self.model, self.point(position)
-        score = model.likelihood.derivatives(point.eta, self.joint.hyper.family)[0]
+        model, point, split = self.model, self.point(position), len(self.ignored)
+        score, gradient = model.likelihood.derivatives(point.eta, self.joint.hyper.family)[0], np.empty(len(position))
         if self.joint.error_precision is not None:
             by_error = score - self.joint.error_precision * point.error
-            score = score - self.absorbed * by_error
-        gradient = self.factor.colour_transposed(
-            model.predictor.multiply_transposed(point.jacobian, score) - point.pull
-        )
-        if self.joint.error_precision is not None:
-            gradient = np.concatenate([gradient, self.error_sd * by_error])
-        return self.log_constant + point.value, gradient
+            score, gradient[split:] = score - self.absorbed * by_error, self.error_sd * by_error
+        by_field = model.predictor.multiply_transposed(point.jacobian, score) - point.pull
+        idle = position[:split] @ self.ignored
+        gradient[:split] = self.factor.colour_transposed(by_field) - self.ignored @ idle
+        return self.log_constant + point.value - float(idle @ idle) / 2, gradient
 
 
 def dimension(model: Model) -> int:
-    return model.solver.dimension + (model.predictor.rows if model.error else 0)
+    return model.solver.normals + (model.predictor.rows if model.error else 0)

@@ -9,13 +9,13 @@ from inlapy.model.model import Model
 UNIT = 1e10
 DEFAULT_BUDGET = 300.0
 # A well-whitened field takes about this many gradients an iteration, times the fourth root of its dimension.
-GRADIENTS = 3.0
+GRADIENTS = 2.2
 
 
 def cost(model: Model, factorisations: float, gradients: float) -> float:
     rows, slots = model.predictor.nodes.shape
     solver = model.solver
-    gradient = 8e5 + 150 * rows * (slots + 2) + 8 * solver.solve_operations
+    gradient = 6e5 + 150 * rows * (slots + 2) + 8 * solver.solve_operations
     factorisation = 4e6 + 20 * rows * slots**2 + 3 * gradient + solver.factor_operations
     return (factorisations * factorisation + gradients * gradient) / UNIT
 

@@ -48,8 +48,11 @@ class Censored:
     def _total(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=-1)
 
+    def _each_count(self, eta: Floats, values: Parameters) -> tuple[Floats, Parameters]:
+        return eta[..., self.owners], [value[self.owners] if np.ndim(value) else value for value in values]
+
     def _weigh(self, data: Observations, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
-        each = self.family.log_density(data, eta[..., self.owners], values) + self.constants
+        each = self.family.log_density(data, *self._each_count(eta, values)) + self.constants
         peak = np.maximum.reduceat(each, self.starts, axis=-1)
         shares = np.exp(each - peak[..., self.owners])
         total = self._total(shares)
@@ -58,7 +61,7 @@ class Censored:
     def _moments(self, data: Observations, eta: Floats, values: Parameters) -> tuple[Floats, Floats, Floats, Floats]:
         """The shares, each row's score, and each count's centred score and weight."""
         shares = self._weigh(data, eta, values)[1]
-        scores, weights = self.family.derivatives(data, eta[self.owners], values)
+        scores, weights = self.family.derivatives(data, *self._each_count(eta, values))
         score = self._total(shares * scores)
         return shares, score, scores - score[self.owners], weights
 
@@ -74,13 +77,13 @@ class Censored:
 
     def third_derivative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         shares, _, centred, weights = self._moments(data, eta, values)
-        own = self.family.third_derivative(data, eta[self.owners], values)
+        own = self.family.third_derivative(data, *self._each_count(eta, values))
         return self._total(shares * (own - 3 * centred * weights + centred**3))
 
     def parameter_derivatives(self, data: Observations, eta: Floats, values: Parameters) -> list[tuple[Floats, ...]]:
         shares, _, centred, weights = self._moments(data, eta, values)
         results: list[tuple[Floats, ...]] = []
-        for densities, scores, own in self.family.parameter_derivatives(data, eta[self.owners], values):
+        for densities, scores, own in self.family.parameter_derivatives(data, *self._each_count(eta, values)):
             density = self._total(shares * densities)
             tilt = densities - density[self.owners]
             weight = self._total(shares * (own + (weights - centred**2) * tilt - 2 * centred * scores))

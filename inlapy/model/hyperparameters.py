@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from inlapy.arrays import Floats
-from inlapy.families.family import Family
 from inlapy.hyperpriors import Fixed, HyperPrior, Setting
+from inlapy.latent.levels import label_text
 from inlapy.latent.prior import Prior
+from inlapy.model.likelihood import Likelihood
 from inlapy.model.normaliser import Normaliser
 from inlapy.model.term import Term
 
@@ -20,6 +21,14 @@ class Label(NamedTuple):
     term: str
     group: str
     parameter: str
+
+    @property
+    def is_scale(self) -> bool:
+        return self.parameter == "sd" or self.parameter.startswith("sd_")
+
+    @property
+    def text(self) -> str:
+        return " ".join(filter(None, self))
 
 
 @dataclass(frozen=True)
@@ -42,7 +51,7 @@ class HyperState:
 class Hyperparameters:
     """`settings` lists every parameter, fixed or not: each term's by group, then the family's."""
 
-    def __init__(self, field: Sequence[Term], error: Term | None, family: Family) -> None:
+    def __init__(self, field: Sequence[Term], error: Term | None, likelihood: Likelihood) -> None:
         terms = [*field, error] if error else field
         labels: list[Label] = []
         self.settings: list[Setting] = []
@@ -58,9 +67,10 @@ class Hyperparameters:
                 self.blocks.append((prior, own, slice(count, count := count + prior.penalties.count)))
                 labels += [Label(term.name, group, name) for name in prior.parameters]
                 self.settings += prior.parameters.values()
-        self.family_settings = slice(len(labels), len(labels) + len(family.parameters))
-        labels += [Label("likelihood", "", name) for name in family.parameters]
-        self.settings += family.parameters.values()
+        groups, parameters = [label_text(group) for group in likelihood.groups.tolist()], likelihood.family.parameters
+        self.family_settings = slice(len(labels), len(labels) + len(parameters) * len(groups))
+        labels += [Label("likelihood", group, name) for name in parameters for group in groups]
+        self.settings += [setting for setting in parameters.values() for _ in groups]
         self.free = np.flatnonzero([isinstance(setting, HyperPrior) for setting in self.settings])
         self.labels = [labels[place] for place in self.free]
         self.priors = [setting for setting in self.settings if isinstance(setting, HyperPrior)]

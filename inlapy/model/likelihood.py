@@ -11,6 +11,7 @@ from inlapy.errors import DataError, InputError
 from inlapy.families.family import Family, Observations, Parameters, read_family
 from inlapy.formula.frame import Frame
 from inlapy.formula.syntax import Node
+from inlapy.latent.levels import match_groups, read_groups
 from inlapy.model.censoring import Censored, read_bounds
 from inlapy.model.specification import Specification
 
@@ -50,6 +51,32 @@ class Likelihood:
         if len(bounded):
             self.parts.append((bounded, *Censored.of(self.family, low, high, self.exposure[bounded])))
         self.complete = len(exact) == len(frame)
+        self.by = call.options.get("by")
+        if self.by is not None and not self.family.parameters:
+            raise self.by.error(f"The {kind.name} family has no parameter that could differ between groups.")
+        self.groups, self.group_codes = read_groups(self.by, frame)
+
+    def group_of(self, frame: Frame) -> Integers:
+        return match_groups(self.by, self.groups, frame, "the likelihood")
+
+    def values_at(self, values: Parameters, groups: Any) -> Parameters:
+        """From each parameter's value in every group, in turn, to each parameter's value in these groups."""
+        if self.by is None:
+            return values
+        return list(np.reshape(values, (-1, len(self.groups), *np.shape(values)[1:]))[:, groups])
+
+    def by_group(self, parameters: list[Floats]) -> Floats:
+        """Add up each parameter's values over the rows of each group."""
+        return np.array([np.bincount(self.group_codes, rows, len(self.groups)) for rows in parameters]).ravel()
+
+    def _apply(self, method: str, eta: Floats, values: Parameters) -> Any:
+        if self.complete and self.by is None:
+            return getattr(self.family, method)(self.parts[0][2], eta, values)
+        return self._each(
+            lambda family, data, rows: getattr(family, method)(
+                data, eta[..., rows], self.values_at(values, self.group_codes[rows])
+            )
+        )
 
     def _each(self, compute: Callable[[Any, Any, Any], Any]) -> Any:
         """Gather a result whose last axis runs over the rows."""
@@ -62,18 +89,18 @@ class Likelihood:
         return out
 
     def log_density(self, eta: Floats, values: Parameters) -> Floats:
-        return self._each(lambda family, data, rows: family.log_density(data, eta[..., rows], values))
+        return self._apply("log_density", eta, values)
 
     def derivatives(self, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
-        return self._each(lambda family, data, rows: family.derivatives(data, eta[rows], values))
+        return self._apply("derivatives", eta, values)
 
     def third_derivative(self, eta: Floats, values: Parameters) -> Floats:
-        return self._each(lambda family, data, rows: family.third_derivative(data, eta[rows], values))
+        return self._apply("third_derivative", eta, values)
 
     def parameter_derivatives(self, eta: Floats, values: Parameters) -> list[tuple[Floats, ...]]:
         if not values:
             return []
-        return self._each(lambda family, data, rows: family.parameter_derivatives(data, eta[rows], values))
+        return self._apply("parameter_derivatives", eta, values)
 
     @cached_property
     def constant(self) -> Floats:

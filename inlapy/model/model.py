@@ -48,7 +48,7 @@ class Model:
         self.predictor = self._build_predictor()
         identification.check_products(self.terms, self.predictor)
         self.constraints = sparse.block_diag([term.constraints for term in self.field], format="csr")
-        self.hyperparameters = Hyperparameters(self.field, self.error, self.likelihood.family)
+        self.hyperparameters = Hyperparameters(self.field, self.error, self.likelihood)
         self._place()
         identification.check_flat_directions(self.field, self.predictor, self.likelihood, self.generic_field())
 

@@ -12,7 +12,7 @@ from inlapy.formula.options import check_options, flag, word
 from inlapy.formula.syntax import Node
 from inlapy.formula.tree import Summand
 from inlapy.latent.fixed import FixedEffect
-from inlapy.latent.levels import check_level_count, label_text, levels_present, match_levels
+from inlapy.latent.levels import check_level_count, label_text, match_groups, read_groups
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import PRIORS, Context, Prior
 from inlapy.linalg import surviving
@@ -51,22 +51,15 @@ class Term:
         self.shared = flag(prior.call, "shared", True)
         if self.by is None and "shared" in prior.call.options:
             raise prior.call.options["shared"].error("shared= goes with by=.")
-        if self.by is not None and self.by.kind == "constant":
-            raise self.by.error("by= takes a column. Write its name without quotes.")
-        self.groups = np.array([""]) if self.by is None else levels_present(frame, [self.by])[0]
+        self.groups, groups = read_groups(self.by, frame)
         self.copies = len(self.groups)
         self.size = self.copies * prior.size
         check_level_count(self.size, prior.call.text)
-        self.nodes = self.group_of(frame)[:, None] * prior.size + prior.locate(frame).reshape(len(frame), -1)
+        self.nodes = groups[:, None] * prior.size + prior.locate(frame).reshape(len(frame), -1)
         self.shift, self.constraints = conditions.read_conditions(prior, frame, self.nodes[:, 0], self.copies)
 
     def group_of(self, frame: Frame) -> Integers:
-        if self.by is None:
-            return np.zeros(len(frame), dtype=np.int64)
-        labels = frame.labels(self.by)
-        groups = match_levels((self.groups,), [labels])
-        frame.require(groups >= 0, f"{self.by.text!r} must be one of the fitted groups of {self.name}", labels)
-        return groups
+        return match_groups(self.by, self.groups, frame, self.name)
 
     def loadings(self, frame: Frame) -> Floats:
         """What multiplies each of a row's nodes."""

@@ -1,6 +1,7 @@
 """Auxiliary variables that turn the curved ridge of a product into one more hyperparameter."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Tethers:
     def __len__(self) -> int:
         return len(self.nodes)
 
-    @property
+    @cached_property
     def precisions(self) -> Floats:
         return (SLACK * self.sds) ** -2
 
@@ -42,8 +43,12 @@ class Tethers:
     def coordinates(self, x: Floats) -> Floats:
         return (x[self.nodes] - self.centres) / self.sds
 
-    def gaps(self, x: Floats, theta: Floats) -> Floats:
-        return x[self.nodes] - self.centres - self.sds * theta[len(theta) - len(self) :]
+    def targets(self, theta: Floats) -> Floats:
+        return self.centres + self.sds * theta[len(theta) - len(self) :]
+
+    def springs(self, theta: Floats) -> list[tuple[int, float, float]]:
+        """Each tether's node, precision and target."""
+        return list(zip(self.nodes.tolist(), self.precisions.tolist(), self.targets(theta).tolist(), strict=True))
 
 
 NONE = Tethers.from_array(np.zeros((0, 3)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from importlib import import_module
 from os import PathLike
 from typing import Any
 
@@ -13,7 +14,7 @@ from inlapy.errors import InputError, unknown
 from inlapy.marginals import SUMMARIES, Marginals
 from inlapy.model import memory
 from inlapy.model.approximation import Approximation
-from inlapy.posterior import archive, description, row_tables
+from inlapy.posterior import archive, description, export, row_tables
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
 from inlapy.posterior.future import future_rows
@@ -89,7 +90,7 @@ class Fit:
             effect = self._effect(term)
             name = term if level is None else f"{term}[{level}]"
             return Marginal(name, self._marginals(effect)[[effect.position(level)]])
-        labels = [" ".join(filter(None, label)) for label in self._model.hyperparameters.labels]
+        labels = [label.text for label in self._model.hyperparameters.labels]
         name = " ".join(filter(None, (term, str(group), parameter)))
         if name not in labels:
             raise InputError(unknown("hyperparameter", name, labels))
@@ -137,6 +138,17 @@ class Fit:
         archive.write(
             path, archive.Contents(self._approximation, self.diagnostics, self.log_evidence, self.seed, self.named)
         )
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write a self-contained HTML page."""
+        import_module("inlapy.reports.page").write_report(self, path)
+
+    def to_arviz(self) -> Any:
+        """An `arviz.InferenceData` of the chains, or of 1,000 draws from a Laplace fit. Needs inlapy[arviz]."""
+        return export.to_arviz(self._approximation, self._effects, self.seed)
+
+    def _repr_html_(self) -> str:
+        return import_module("inlapy.reports.notebook").fit_html(self)
 
     def __str__(self) -> str:
         fixed = {name: self.effects[name] for name, effect in self._effects.items() if description.is_brief(effect)}

@@ -11,8 +11,8 @@ CONFLICT = 10.0
 
 
 def notes_on(approximation: Approximation) -> list[str]:
-    model, notes = approximation.model, []
-    likelihood = model.likelihood
+    model, likelihood = approximation.model, approximation.model.likelihood
+    notes = [f"{term.name}: {note}" for term in model.terms for note in term.prior.notes()]
     if unused := int((~likelihood.observed & (likelihood.response > 0)).sum()):
         notes.append(f"{unused:,} rows have a response but no exposure or weight, so they add nothing to the fit.")
     if strained := [*_strained_scales(approximation), *_strained_coefficients(approximation)]:
@@ -27,10 +27,9 @@ def _strained_scales(approximation: Approximation) -> list[str]:
     hyperparameters = approximation.model.hyperparameters
     means = approximation.settings.moments()[0][hyperparameters.free]
     return [
-        "the sd of " + " ".join(filter(None, label[:2]))
+        label.text
         for label, prior, mean in zip(hyperparameters.labels, hyperparameters.priors, means, strict=True)
-        if label.parameter == "sd"
-        and prior.log_density(prior.centre)[0] - prior.log_density(np.log(mean))[0] > CONFLICT
+        if label.is_scale and prior.log_density(prior.centre)[0] - prior.log_density(np.log(mean))[0] > CONFLICT
     ]
 
 

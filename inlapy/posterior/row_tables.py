@@ -1,10 +1,14 @@
 """Rows with the summaries of their predictor, their rate and their predicted count."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
-from inlapy.formula.frame import Frame
+from inlapy.arrays import Floats, Integers
+from inlapy.families.family import Parameters
+from inlapy.formula.frame import Frame, columns_in
 from inlapy.marginals import PROBABILITIES, SUMMARIES, Empirical, Marginals
 from inlapy.model.approximation import Approximation
 from inlapy.model.likelihood import read_exposure
@@ -14,58 +18,73 @@ from inlapy.posterior.prediction import BLOCK, Prediction
 COLUMNS = [f"{quantity}_{summary}" for quantity in ("eta", "rate", "count") for summary in SUMMARIES]
 
 
+@dataclass(frozen=True)
+class Responses:
+    """What it takes to simulate some rows' responses: their exposure, NaN where not known, and their family's group."""
+
+    model: Model
+    exposure: Floats
+    groups: Integers
+
+    @staticmethod
+    def of(model: Model, frame: Frame) -> "Responses":
+        name, by = model.specification.exposure or model.specification.weights, model.likelihood.by
+        if not {*filter(None, [name]), *(columns_in(by) if by else ())} <= set(frame.table.columns):
+            return Responses(model, np.full(len(frame), np.nan), np.zeros(len(frame), dtype=int))
+        return Responses(model, read_exposure(model.specification, frame), model.likelihood.group_of(frame))
+
+    def __getitem__(self, rows: slice) -> "Responses":
+        return Responses(self.model, self.exposure[rows], self.groups[rows])
+
+    def _values(self, settings: Floats, groups: Any) -> Parameters:
+        return list(self.model.likelihood.values_at(settings[self.model.hyperparameters.family_settings], groups))
+
+    def simulate(self, eta: Floats, settings: Floats, rng: np.random.Generator) -> Floats:
+        """Row by row, so that a row's draws do not depend on the rows after it."""
+        family, counts = self.model.likelihood.family, np.full(eta.shape, np.nan)
+        for row in np.flatnonzero(self.exposure >= 0 if family.counts else self.exposure > 0):
+            counts[row] = family.simulate(self.exposure[row], eta[row], self._values(settings, self.groups[row]), rng)
+        return counts
+
+    def variance(self, eta: Floats, settings: Floats) -> Floats:
+        """The posterior mean of each response's variance given the predictor."""
+        each = self.model.likelihood.family.variance(self.exposure[:, None], eta, self._values(settings, self.groups))
+        return np.broadcast_to(each, eta.shape).mean(axis=1)
+
+
 def fitted_table(approximation: Approximation, seed: int) -> pd.DataFrame:
     model, rng = approximation.model, np.random.default_rng([seed, 0])
-    size = len(model.frame)
+    size, responses = len(model.frame), Responses.of(model, model.frame)
     count = int(np.clip(6e6 / size, 600, 8000))
     height, blocks = max(1, BLOCK // count), []
     for first in range(0, size, height):
         rows = slice(first, first + height)
         eta, settings = approximation.row_draws(rows, count, rng)
-        blocks.append(_summarise(model, approximation.rows[rows], eta, settings, model.likelihood.exposure[rows], rng))
+        blocks.append(_summarise(responses[rows], approximation.rows[rows], eta, settings, rng))
     return _join(model.frame.table, blocks)
 
 
 def predicted_table(prediction: Prediction) -> pd.DataFrame:
-    model, rng = prediction.model, np.random.default_rng([prediction.seed, 0])
-    exposure = known_exposure(model, prediction.frame)
+    responses, rng = Responses.of(prediction.model, prediction.frame), np.random.default_rng([prediction.seed, 0])
     blocks = [
-        _summarise(model, Empirical(eta.T), eta, prediction.draws.settings, exposure[rows], rng)
+        _summarise(responses[rows], Empirical(eta.T), eta, prediction.draws.settings, rng)
         for rows, eta, _ in prediction.blocks()
     ]
     return _join(prediction.frame.table, blocks)
 
 
-def known_exposure(model: Model, frame: Frame) -> Floats:
-    name = model.specification.exposure or model.specification.weights
-    if name is not None and name not in frame.table.columns:
-        return np.full(len(frame), np.nan)
-    return read_exposure(model.specification, frame)
-
-
-def simulate_counts(model: Model, eta: Floats, settings: Floats, exposure: Floats, rng: np.random.Generator) -> Floats:
-    """Row by row, so that a row's draws do not depend on the rows after it. NaN where the exposure is unknown."""
-    family, values = model.likelihood.family, list(settings[model.hyperparameters.family_settings])
-    counts = np.full(eta.shape, np.nan)
-    for row in np.flatnonzero(exposure >= 0 if family.counts else exposure > 0):
-        counts[row] = family.simulate(exposure[row], eta[row], values, rng)
-    return counts
-
-
 def _summarise(
-    model: Model, marginals: Marginals, eta: Floats, settings: Floats, exposure: Floats, rng: np.random.Generator
+    responses: Responses, marginals: Marginals, eta: Floats, settings: Floats, rng: np.random.Generator
 ) -> Floats:
-    family, values = model.likelihood.family, list(settings[model.hyperparameters.family_settings])
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        mean, sd = marginals.moments(family.rate, family.rate_moments)
-        counts = np.sort(simulate_counts(model, eta, settings, exposure, rng), axis=1)
-        scale = exposure if family.counts else np.where(exposure > 0, 1.0, np.nan)
-        noise = np.broadcast_to(family.variance(exposure[:, None], eta, values), eta.shape).mean(axis=1)
-        quantiles = counts[:, (np.array(PROBABILITIES) * counts.shape[1]).astype(int)].T
-        rates = family.rate(marginals.summary[2:])
-        return np.vstack(
-            [marginals.summary, mean, sd, rates, scale * mean, np.sqrt(noise + (scale * sd) ** 2), quantiles]
-        )
+    family, exposure = responses.model.likelihood.family, responses.exposure
+    mean, sd = marginals.moments(family.rate, family.rate_moments)
+    scale = exposure if family.counts else np.where(exposure > 0, 1.0, np.nan)
+    counts = np.full((len(SUMMARIES), len(exposure)), np.nan)
+    if not np.isnan(scale).all():
+        drawn = np.sort(responses.simulate(eta, settings, rng), axis=1)
+        counts[:2] = scale * mean, np.sqrt(responses.variance(eta, settings) + (scale * sd) ** 2)
+        counts[2:] = drawn[:, (np.array(PROBABILITIES) * drawn.shape[1]).astype(int)].T
+    return np.vstack([marginals.summary, mean, sd, family.rate(marginals.summary[2:]), counts])
 
 
 def _join(table: pd.DataFrame, blocks: list[Floats]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from inlapy.arrays import Floats
 from inlapy.model import memory
 from inlapy.posterior.effects import ByEffect, Effect
 from inlapy.posterior.prediction import Prediction
-from inlapy.posterior.row_tables import known_exposure, simulate_counts
+from inlapy.posterior.row_tables import Responses
 
 
 class Samples(ByEffect[pd.DataFrame]):
@@ -47,10 +47,8 @@ class Samples(ByEffect[pd.DataFrame]):
     def count(self) -> pd.DataFrame:
         """New responses, or NaN where a row's exposure is not known."""
         prediction = self._prediction
-        exposure, rng = known_exposure(self._model, prediction.frame), np.random.default_rng([prediction.seed, 0])
-        return self._by_row(
-            simulate_counts(self._model, self.eta.to_numpy().T, prediction.draws.settings, exposure, rng)
-        )
+        responses, rng = Responses.of(self._model, prediction.frame), np.random.default_rng([prediction.seed, 0])
+        return self._by_row(responses.simulate(self.eta.to_numpy().T, prediction.draws.settings, rng))
 
     def _by_row(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values.T, columns=self.rows.index, copy=False)

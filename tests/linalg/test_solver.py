@@ -72,7 +72,7 @@ def test_factor_equals_dense_algebra(problem, backend):
     covariance = basis @ np.linalg.solve(basis.T @ precision @ basis, basis.T)
     pattern, solver, factor = factorise(precision, constraints, flat, backend)
     right, close = rng.standard_normal((len(precision), 3)), {"atol": 1e-9 * np.abs(covariance).max()}
-    root = factor.colour(np.eye(solver.dimension))
+    root = factor.colour(np.eye(solver.normals))
 
     assert solver.dimension == basis.shape[1]
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(basis.T @ precision @ basis)[1], abs=1e-8)
