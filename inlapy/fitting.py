@@ -57,7 +57,7 @@ def fit(
     started = time.perf_counter()
     if method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
-    seed, sampling = check_seed(seed), _check_sampling(ess, budget, cores)
+    seed, sampling = check_seed(seed), check_sampling(ess, budget, cores)
     named = formula if isinstance(formula, NamedModel) else None
     with quiet_numerics():
         model = build_model(formula, data, family, exposure, graphs, weights)
@@ -111,7 +111,7 @@ def _run(model: Model, method: str, sampling: Sampling, seed: int) -> tuple[Appr
     return chains, replace(sampled, notes=[note], details=sampled.details | {"laplace": own.details}), None
 
 
-def _check_sampling(ess: int, budget: float, cores: int | None) -> Sampling:
+def check_sampling(ess: int, budget: float, cores: int | None) -> Sampling:
     for name, value, least in (("ess", ess, 50), ("cores", 1 if cores is None else cores, 1)):
         if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")

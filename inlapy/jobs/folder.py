@@ -57,14 +57,19 @@ def _move(scratch: Path, folder: Path) -> None:
     new, old = {path.name for path in scratch.iterdir()}, own_files(folder)
     if foreign := sorted(name for name in new - old if (folder / name).exists()):
         raise InputError(f"{folder} holds {listing(foreign)}, which inlapy did not write. Choose another --out.")
-    write_json(sorted(new | old), folder / MANIFEST)
+    _record(new | old, scratch, folder)
     # The summary goes first and comes back last, so that a folder that has one is whole.
     for name in sorted(old, key=lambda name: name != "summary.json"):
         if (folder / name).is_file():
             (folder / name).unlink()
     for name in sorted(new, key=lambda name: name == "summary.json"):
         (scratch / name).replace(folder / name)
-    write_json(sorted(new), folder / MANIFEST)
+    _record(new, scratch, folder)
+
+
+def _record(names: set[str], scratch: Path, folder: Path) -> None:
+    write_json(sorted(names), scratch / MANIFEST)
+    (scratch / MANIFEST).replace(folder / MANIFEST)
 
 
 def write_json(value: Any, path: Path) -> None:

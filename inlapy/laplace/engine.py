@@ -56,7 +56,7 @@ def integrate(peaks: list[Peak], model: Model, tangent: Floats | None = None) ->
     for peak in peaks:
         # A tether can smooth two peaks into one.
         if not any(rivals.meets(peak.centre, region.centre) for region in regions):
-            regions.append(Region(peak))
+            regions.append(Region(peak, max([peaks[0].centre.value, *(r.centre.value for r in regions)])))
     integral = Integral(regions)
     curvatures = [measure_curvature(region.centre) for region in integral.regions]
     mixture = _mix(model, integral, curvatures, np.zeros((0, model.size)) if tangent is None else tangent[None])

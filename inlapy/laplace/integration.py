@@ -14,7 +14,7 @@ from inlapy.laplace.transport import Transport
 
 MOST_ROUNDS = 6
 # Rounds are added until the uneven weights leave this much error in any mean, in posterior sd.
-WANTED_ERROR = 0.045
+WANTED_ERROR = 0.055
 TOLERANCE = 0.05
 THETA_SAMPLES = 4096
 MOST_RESTARTS = 3
@@ -23,14 +23,14 @@ NEGLIGIBLE_SHARE = 2e-3
 
 
 class Region:
-    """The surroundings of one peak. Should its walks find higher ground, it moves there."""
+    """The surroundings of one peak. Should its walks find ground higher than any peak known, it moves there."""
 
-    def __init__(self, peak: optimiser.Peak) -> None:
+    def __init__(self, peak: optimiser.Peak, highest: float) -> None:
         for _ in range(MOST_RESTARTS):
             centre = peak.centre
             self.centre = Conditional.at(centre.model, centre.theta, centre.field, axes.TOLERANCE) or centre
             ridges = Ridges(self.centre, axes.find_axes(self.centre))
-            if at_top := ridges.highest.value < self.centre.value + 0.5:
+            if at_top := ridges.highest.value < max(highest, self.centre.value) + 0.5:
                 break
             peak = optimiser.climb(ridges.highest)
         self.converged = peak.converged and at_top

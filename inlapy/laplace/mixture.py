@@ -80,7 +80,7 @@ class Mixture:
             moves = expansion.factor.colour(mirrored_normals(model.solver.normals, len(own), rng))
             if first_order is not None and not model.predictor.is_linear:
                 first_order[:, own] = moves
-                moves = moves + bends(expansion, moves, expansion.factor.selected_inverse())[0]
+                moves = moves + bends(expansion, moves, self._expected_second_order(component, expansion))[0]
             nodes[:, own] += (model.reported(moves.T) - model.mean).T
 
         def errors(rows: Integers, base: Floats, rng: np.random.Generator) -> Floats:
@@ -95,6 +95,12 @@ class Mixture:
             return Draws(self._values[components].T, nodes, errors)
         centres = self.nodes_tangent.T if len(self.nodes_tangent) else self.nodes_modes.T[:, components]
         return Draws(self._values[components].T, nodes, errors, (nodes - centres - model.mean[:, None], first_order))
+
+    def _expected_second_order(self, component: int, expansion: Expansion) -> Floats:
+        """What the predictor's mean holds beyond its value and slope at the mode. It saves a selected inverse."""
+        move = self.model.internal(self.nodes_moments[0, component]) - expansion.point.x
+        linear = expansion.point.base + self.model.predictor.multiply(expansion.point.jacobian, move)
+        return self.row_moments[0, component] - self.error_moments[0, component] - linear
 
     def row_draws(self, rows: slice, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         components = self._components(count, rng)
@@ -130,19 +136,18 @@ def mirrored_normals(size: int, count: int, rng: np.random.Generator, adjacent: 
     return np.stack([half, -half], axis=2 if adjacent else 1).reshape(size, -1)[:, :count]
 
 
-def bends(expansion: Expansion, moves: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+def bends(expansion: Expansion, moves: Floats, expected: Floats) -> tuple[Floats, Floats]:
     """For Gaussian moves d, the zero-mean second-order moves b = -S J'W (q(d) - E q) that keep them on the ridge.
 
     Also each row's mean square of J b + q - E q, which is the curvature that the field could not absorb.
     """
-    model, predictor = expansion.model, expansion.model.predictor
+    predictor = expansion.model.predictor
     jacobian = predictor.matrix(expansion.point.jacobian)
-    expected = model.placed.expected_second_order(predictor, inverse)[:, None]
     bent, squares = np.empty(moves.shape), np.zeros(predictor.rows)
     width = max(1, BLOCK // predictor.rows)
     for first in range(0, moves.shape[1], width):
         block = slice(first, first + width)
-        excess = predictor.second_order(moves[:, block]) - expected
+        excess = predictor.second_order(moves[:, block]) - expected[:, None]
         bent[:, block] = -expansion.factor.solve(jacobian.T @ (expansion.weight[:, None] * excess))
         squares += ((jacobian @ bent[:, block] + excess) ** 2).sum(axis=1)
     return bent, squares / moves.shape[1]

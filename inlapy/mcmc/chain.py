@@ -1,13 +1,14 @@
 """One chain. It alternates Metropolis moves of theta, which carry the whitened field along, with NUTS on that field."""
 
-import copy
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from inlapy.arrays import Floats
 from inlapy.errors import FitError
+from inlapy.laplace.newton import Field, Joint, Point
 from inlapy.linalg import NotPositiveDefinite
 from inlapy.mcmc import nuts
 from inlapy.mcmc.adaptation import Warmup
@@ -17,14 +18,15 @@ from inlapy.model.model import Model
 
 WARMUP = 120
 NUTS_ACCEPTANCE = 0.8
-THETA_ACCEPTANCE = 0.35
+THETA_ACCEPTANCE = 0.45
 MAX_DEPTH = 8
+HELD_SHARE, MOST_HELD_MOVES = 0.3, 16
 # Every so often a shorter step, which can enter and leave a steep corner that the tuned one cannot.
 SHORT_STEP_SHARE, SHORT_STEP = 0.1, 0.4
 # A trajectory that runs until it turns ends near its mirror image, with the same squares. Most stop a doubling
 # earlier, which mixes the tails better at half the cost.
 FULL_DEPTH_SHARE = 0.1
-STATISTICS = ("acceptance", "leapfrogs", "divergent", "energy", "theta_acceptance")
+STATISTICS = ("acceptance", "leapfrogs", "divergent", "energy", "theta_acceptance", "log_excess")
 
 
 @dataclass
@@ -44,12 +46,12 @@ class Chain:
     """All its state and randomness are its own, so it gives the same draws in whichever process it continues."""
 
     def __init__(self, model: Model, proposals: Proposals, number: int, seed: int) -> None:
-        self.proposals, self.rng = copy.copy(proposals), np.random.default_rng([seed, 7, number])
-        self.proposals.centres = proposals.centres.copy()
+        self.proposals, self.rng = proposals, np.random.default_rng([seed, 7, number])
         self.warmup = Warmup(dimension(model), WARMUP, NUTS_ACCEPTANCE)
-        self.angle, self.caution = 1.0, 1.0
+        self.angle, self.caution, self.excess = 1.5, 1.0, 0.0
+        self.strides = 2 * proposals.transports[0].root.diagonal()
         self.depths: list[int] = []
-        self.visited: list[Located] = []
+        self.visited: list[tuple[Floats, bool]] = []
         self.moves = min(1 + math.ceil(proposals.size / 7), 8) if proposals.size else 0
         # Chains start at different peaks, so that R-hat sees any failure to move between them.
         for shrinkage in 0.5 ** np.arange(12):
@@ -67,6 +69,8 @@ class Chain:
         while len(record.thetas) < draws:
             keep = self.warmup.done
             for _ in range(thinning if keep else 1):
+                if self.moves and self.rng.random() < HELD_SHARE:
+                    whitening = self._move_theta_alone(whitening, record)
                 whitening, accepted = self._move_theta(whitening, record)
                 transition = self._move_field(whitening, record)
                 record.divergences += keep and transition.divergent
@@ -75,7 +79,9 @@ class Chain:
                 record.thetas.append(self.located.theta)
                 record.fields.append(point.x)
                 record.errors.append(point.error.astype(np.float32) if model.error else np.zeros(0, np.float32))
-                record.statistics.append((*(getattr(transition, name) for name in STATISTICS[:-1]), accepted))
+                record.statistics.append(
+                    (*(getattr(transition, name) for name in STATISTICS[:4]), accepted, self.excess)
+                )
         return record
 
     def _whiten(self, model: Model, located: Located, record: Record) -> Whitening | None:
@@ -89,26 +95,62 @@ class Chain:
         record.factorisations += whitening.factorisations
         return whitening
 
+    def adopt(self, proposals: Proposals) -> None:
+        self.proposals, self.located = proposals, proposals.locate(self.located.theta)
+
     def _move_theta(self, whitening: Whitening, record: Record) -> tuple[Whitening, float]:
-        excess, accepted = whitening.log_density(self.position) - self.located.log_density, 0
+        """One draw that is independent of the last, then steps of widely varying length."""
+        self.excess, accepted = self._excess(whitening, self.located), 0
         for move in range(self.moves):
-            located = (
-                self.proposals.near(self.located, self.angle, self.rng) if move else self.proposals.fresh(self.rng)
-            )
+            angle = self.angle * 0.15 ** self.rng.random()
+            located = self.proposals.near(self.located, angle, self.rng) if move else self.proposals.fresh(self.rng)
             proposed = self._whiten(whitening.model, located, record)
-            rival = proposed.log_density(self.position) - located.log_density if proposed else -math.inf
-            chance = math.exp(min(rival - excess, 0)) if math.isfinite(rival) else 0.0
+            rival = self._excess(proposed, located) if proposed else -math.inf
+            chance = math.exp(min(rival - self.excess, 0)) if math.isfinite(rival) else 0.0
             if proposed and self.rng.random() < chance:
-                whitening, self.located, excess, accepted = proposed, located, rival, accepted + 1
+                whitening, self.located, self.excess, accepted = proposed, located, rival, accepted + 1
             if move and not self.warmup.done:
                 gain = 2 / (self.warmup.iteration + 4) ** 0.6
-                self.angle = min(self.angle * math.exp(gain * (chance - THETA_ACCEPTANCE)), 1.3)
+                self.angle = min(self.angle * math.exp(gain * (chance - THETA_ACCEPTANCE)), math.pi / 2)
         if self.moves and not self.warmup.done:
-            self.visited.append(self.located)
-            if len(self.visited) in (WARMUP // 3, 3 * WARMUP // 4):
-                self.proposals.recentre(self.visited[len(self.visited) // 3 :])
-                self.located = self.proposals.locate(self.located.theta)
+            self._learn(accepted)
         return whitening, accepted / self.moves if self.moves else 1.0
+
+    def _move_theta_alone(self, whitening: Whitening, record: Record) -> Whitening:
+        """Random-walk steps with the field held still, which work however poor the whitening is (Yu and Meng, 2011)."""
+        model, point = whitening.model, whitening.point(self.position)
+        field, tangent = Field(point.x, point.error), (point.base, point.jacobian)
+        low, high = model.hyperparameters.bounds
+        for axis in self.rng.permutation(len(low))[:MOST_HELD_MOVES]:
+            theta, chance = point.joint.hyper.theta.copy(), 0.0
+            theta[axis] += self.strides[axis] * self.rng.standard_normal()
+            if low[axis] <= theta[axis] <= high[axis]:
+                with suppress(NotPositiveDefinite, OverflowError):
+                    trial = Point(Joint(model, model.hyperparameters.at(theta)), field, tangent)
+                    rise = trial.value + trial.joint.hyper.log_density - point.value - point.joint.hyper.log_density
+                    chance = math.exp(min(rise, 0)) if math.isfinite(rise) else 0.0
+            if self.rng.random() < chance:
+                point = trial
+            if not self.warmup.done:
+                self.strides[axis] *= math.exp(0.5 * (chance - THETA_ACCEPTANCE))
+            record.gradients += 1
+        located = self.proposals.locate(point.joint.hyper.theta)
+        if (moved := self._whiten(model, located, record)) is None:
+            return whitening
+        self.located, self.position = located, moved.position(point, self.rng)
+        return moved
+
+    def _excess(self, whitening: Whitening, located: Located) -> float:
+        """The log of the posterior over the proposal and a standard normal position: constant if Laplace is exact."""
+        return whitening.log_density(self.position) - located.log_density + float(self.position @ self.position) / 2
+
+    def _learn(self, accepted: int) -> None:
+        """Where the Laplace fit is so biased that independent draws fail, also propose where the chain has been."""
+        self.visited.append((self.located.theta, accepted == self.moves))
+        if len(self.visited) == 2 * WARMUP // 3:
+            thetas, successes = zip(*self.visited[WARMUP // 4 :], strict=True)
+            if np.mean(successes) < 0.1:
+                self.adopt(self.proposals.patched(np.array(thetas), 0.5))
 
     def _move_field(self, whitening: Whitening, record: Record) -> nuts.Transition:
         density, warmup = whitening.density_and_gradient, self.warmup

@@ -9,7 +9,7 @@ from inlapy import progress
 from inlapy.diagnostics import Diagnostics
 from inlapy.laplace.engine import Laplace
 from inlapy.mcmc import work
-from inlapy.mcmc.chain import Chain, Record
+from inlapy.mcmc.chain import STATISTICS, Chain, Record
 from inlapy.mcmc.chains import Chains
 from inlapy.mcmc.monitor import Worst, monitor
 from inlapy.mcmc.proposals import Proposals
@@ -42,9 +42,11 @@ class Sampler:
             laplace.mixture.model,
             laplace.regions[0].centre.model,
         )
-        proposals = Proposals([region.transport for region in laplace.regions])
+        proposals = Proposals.of([region.transport for region in laplace.regions])
         self.chains = [Chain(self.model, proposals, number, seed) for number in range(CHAINS)]
-        self.first_draws = max(50, math.ceil(0.6 * sampling.ess))
+        # A short run can miss a rare passage between modes, and then overstates its ESS.
+        several = len(laplace.diagnostics.details["mode_shares"]) > 1
+        self.first_draws = max(50, math.ceil(0.6 * sampling.ess), 2 * min(sampling.ess, DEFAULT_ESS) * several)
         self.largest_rhat = 1 + min((LARGEST_RHAT - 1) * max(1, DEFAULT_ESS / sampling.ess), 0.1)
         self.least_cost = work.least_cost(self.model, self.chains, self.first_draws)
         self.most_draws = max(
@@ -57,7 +59,7 @@ class Sampler:
         draws = max(20, min(self.first_draws, int(self.first_draws * self.sampling.budget / self.least_cost)))
         pace = self.least_cost / self.first_draws
         while True:
-            pace = self._advance(draws, pace)
+            pace, latest = self._advance(draws, pace), draws
             chains = Chains(self.reported_model, *self.kept)
             worst = monitor(chains, self.sampling.ess)
             ess, rhat = worst.ess, worst.rhat
@@ -72,6 +74,7 @@ class Sampler:
             draws = int(min(length * growth, (self.sampling.budget - self.spent) / pace / self.thinning))
             if draws < 0.1 * length:
                 break
+            self._patch(chains, latest)
         return chains, self._judge(chains, worst)
 
     def _advance(self, draws: int, pace: float) -> float:
@@ -99,6 +102,15 @@ class Sampler:
             self._start_again_with_shorter_steps(divergences / CHAINS / iterations)
         return cost / iterations
 
+    def _patch(self, chains: Chains, latest: int) -> None:
+        """Chains stick where the posterior most exceeds the proposals, so propose more there."""
+        recent = slice(-latest, None)
+        thetas, excess = chains.thetas[:, recent], chains.statistics[:, recent, STATISTICS.index("log_excess")]
+        sticky = excess >= np.quantile(excess, 0.88)
+        if sticky.sum() > 1:
+            for chain in self.chains:
+                chain.adopt(chain.proposals.patched(thetas[sticky]))
+
     def _start_again_with_shorter_steps(self, share: float) -> None:
         for chain in self.chains:
             chain.caution *= 0.5
@@ -112,8 +124,8 @@ class Sampler:
         if not (converged := ess >= self.sampling.ess and rhat <= self.largest_rhat):
             warnings.append(
                 f"The chains did not converge within the budget of {self.sampling.budget:g}: the worst effective "
-                f"sample size is {ess:.0f} of {self.sampling.ess} wanted, for {worst.name}, and the worst R-hat {rhat:.3f}. "
-                "Raise it with budget= or --budget."
+                f"sample size is {ess:.0f} of {self.sampling.ess} wanted, for {worst.name}, and the worst R-hat "
+                f"{rhat:.3f}. Raise it with budget= or --budget."
             )
         if divergent > MOST_DIVERGENT:
             warnings.append(f"{divergent:.1%} of the transitions diverged, so a region may be missed.")

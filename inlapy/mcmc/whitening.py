@@ -25,6 +25,7 @@ class Whitening:
         expansion, self.factorisations = mode.expansion, mode.steps
         self.factor, self.centre = expansion.factor, expansion.point.x + mode.step
         self.ignored = self.factor.ignored
+        self.precision = expansion.precision
         self.absorbed, self.error_sd = 1 - expansion.kept, np.sqrt(expansion.spread)
         self.error_offset = expansion.point.error + expansion.error_step + self.absorbed * expansion.point.base
         self.log_constant = self.joint.hyper.log_density - self.factor.log_determinant / 2
@@ -39,6 +40,14 @@ class Whitening:
         if model.error is not None:
             error += self.error_sd * position[split:]
         return Point(self.joint, Field(x, error), (base, jacobian))
+
+    def position(self, point: Point, rng: np.random.Generator) -> Floats:
+        """The inverse of `point`, with new values for the parts that it ignores."""
+        white = self.factor.colour_transposed(self.model.pattern.multiply(self.precision, point.x - self.centre))
+        white += self.ignored @ rng.standard_normal(self.ignored.shape[1])
+        if self.model.error is None:
+            return white
+        return np.concatenate([white, (point.error - self.error_offset + self.absorbed * point.base) / self.error_sd])
 
     def log_density(self, position: Floats) -> float:
         """Of theta and the position together, Jacobian included."""

@@ -8,6 +8,7 @@ from inlapy.formula.frame import Frame
 from inlapy.formula.options import is_constant, number
 from inlapy.formula.syntax import Node
 from inlapy.latent.prior import Prior
+from inlapy.model.censoring import read_bounds
 
 OPTIONS = ("sum", "mean", "weights", "orthogonal")
 
@@ -46,7 +47,11 @@ def _level(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> tuple[fl
 
 
 def _row_weights(node: Node, frame: Frame) -> Floats:
-    weights = np.nan_to_num(frame.numbers(node, missing_allowed=True))
+    """A missing value adds 0, and a suppressed count the middle of its bounds."""
+    weights = frame.numbers(node, missing_allowed=True)
+    bounded, low, high = read_bounds(node, frame, np.isnan(weights), counts=True)
+    weights[bounded] = (low + high) / 2
+    weights = np.nan_to_num(weights)
     frame.require(weights >= 0, f"The weights {node.text!r} must not be negative", weights)
     return weights
 

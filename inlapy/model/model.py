@@ -109,6 +109,10 @@ class Model:
         """For a field, or one in each row."""
         return x + self.mean - np.multiply.outer(x @ self.centres, self.level)
 
+    def internal(self, reported: Floats) -> Floats:
+        centred = reported - self.mean
+        return centred + (centred @ self.centres) * self.level
+
     def tethered(self, added: tethers.Tethers) -> "Model":
         wider = copy.copy(self)
         wider.tethers, wider.hyperparameters = added, self.hyperparameters.with_auxiliary(len(added))

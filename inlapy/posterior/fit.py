@@ -13,7 +13,7 @@ from inlapy.diagnostics import Diagnostics
 from inlapy.errors import InputError, unknown
 from inlapy.marginals import SUMMARIES, Marginals
 from inlapy.model import memory
-from inlapy.model.approximation import Approximation
+from inlapy.model.approximation import Approximation, Draws
 from inlapy.posterior import archive, description, export, row_tables
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
@@ -42,6 +42,7 @@ class Fit:
         self._approximation, self._model = approximation, approximation.model
         self.diagnostics, self.log_evidence, self.seed, self.named = diagnostics, log_evidence, seed, named
         self._effects = list_effects(self._model)
+        self._last_draws: dict[tuple[int, int], Draws] = {}
 
     @property
     def formula(self) -> str:
@@ -180,7 +181,9 @@ class Fit:
         if rows is not None:
             check_rows(rows)
         memory.check(40.0 * count * self._model.size, f"{count:,} draws", "Take fewer draws.")
-        return Prediction(self._model, self._approximation.draw(count, np.random.default_rng(seed)), seed, rows)
+        if (count, seed) not in self._last_draws:
+            self._last_draws = {(count, seed): self._approximation.draw(count, np.random.default_rng(seed))}
+        return Prediction(self._model, self._last_draws[count, seed], seed, rows)
 
 
 def load(path: str | PathLike[str]) -> Fit:
