@@ -61,7 +61,8 @@ def require_population_for_strata(deaths: Side, people: Side) -> None:
         if cell_ids(deaths.table, [*shared, name, *(name for name in ("sex",) if name in deaths.table)]).max() > cells:
             raise DataError(
                 f"The deaths are split by {name}, but {people.reading.source} is not. Give --sum-over {name}, or "
-                f"--same-population {name} if each {name} has the whole population at risk."
+                f"--same-population {name} if each {name} has the whole population at risk, "
+                f"or --column {name}=NAME if the population calls it otherwise."
             )
 
 

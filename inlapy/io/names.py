@@ -37,10 +37,11 @@ _PATTERNS = {
 _ROLES = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 _PLACE = re.compile(r"geo( .*)?|geopolitical entity.*|regions?|country|state|county|area|district|row ?names")
 _CAUSE = re.compile(r".*(site|cause|icd|cancer|diagnos|disease|histolog|morpholog|stage|ursache|lokalisation).*")
+# The last line is for Eurostat, whose code for all causes is A-R_V-Y.
 _TOTAL = re.compile(
     r"(grand |sub ?)?totals?|totale|totalt|totaal|sum|summe|alle|overall|ensemble|i alt|all(?! other)( .*)?"
     r"|(.* )?(insgesamt|gesamt|zusammen)( .*)?|total .*|.* total"
-    r"|(eu|ea|eea)\d\d( .*)?|efta|(european (union|economic area|free trade)|euro area).*"
+    r"|(eu|ea|eea)\d\d( .*)?|efta|a r v y|(european (union|economic area|free trade)|euro area).*"
 )
 _UNKNOWN = re.compile(
     r"(age |alter |sex )?(unknown|unbekannt|not (stated|specified|known|reported)|unspecified|missing)( age| sex)?"

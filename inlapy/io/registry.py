@@ -145,9 +145,7 @@ def _open(path: PathLike, population: PathLike | None, choices: Choices) -> list
 def _require_choices_used(reading: Reading, sides: list[Side]) -> None:
     present = [name for side in sides for name in side.table.columns]
     for role, headings in reading.choices.columns.items():
-        if f"column {role}" not in reading.used and not any(
-            find_column(name, [role]) for name in listed(headings) if role in present
-        ):
+        if f"column {role}" not in reading.used:
             raise DataError(unknown("column", listed(headings)[0], present))
     for name, replacements in reading.choices.labels.items():
         for label in replacements:
@@ -229,7 +227,7 @@ def _note_doubts(sides: list[Side], table: pd.DataFrame, mid_year: bool) -> None
 
 def _summary(table: pd.DataFrame, sides: list[Side]) -> str:
     parts = [_extent(table, axis) if axis in table else f"no {axis}s" for axis in AXES]
-    parts += ["no population"] * ("exposure" not in table)
+    parts += ["no population"] * ("exposure" not in table) + ["no deaths"] * ("deaths" not in table)
     strata = [name for name in strata_of(table) if table[name].dtype.kind not in "iu"]
     parts += [f"by {listing(strata)}"] * bool(strata)
     return f"Read {amount(table)} from {' and '.join(side.reading.source for side in sides)}: {'; '.join(parts)}."

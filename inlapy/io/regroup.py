@@ -51,7 +51,8 @@ def collapsed(table: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
     ids = cell_ids(table, keys_of(table, without=gone))
     if len(set(np.bincount(ids).tolist())) > 1:
         reading.note(f"not every cell has every {name}, so some sums over it have fewer parts than others.")
-    reading.note(f"summed over {name} ({levels}).")
+    caution = " Its levels must not overlap: select them with --where if they do." * (name not in (*AXES, "sex"))
+    reading.note(f"summed over {name} ({levels}).{caution}")
     result = summed(table.drop(columns=gone), ids, reading)
     if "deaths" in table and "exposure" in table and len(result) < len(table):
         exposure = table["exposure"].groupby(ids)

@@ -156,6 +156,12 @@ def _with_measure(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.
     if not values and not any(name in table for name in MEASURES):
         values = [name for name in table.columns if not role_of(name) and not names_dimension(name)]
         values = [name for name in values if any(map(is_number, labels_of(table[name])))]
+        if (
+            len(values) == 1
+            and not reading.is_population
+            and any("." in label for label in labels_of(table[values[0]]))
+        ):
+            values = []  # Fractions under an unknown name may be rates.
     if len(values) == 1:
         measure = wanted if any(name in table for name in MEASURES) else _measure_of_values(values[0], reading)
         if values[0] != "value" and words(values[0]) not in ("count", "obs value"):

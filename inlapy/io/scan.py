@@ -20,7 +20,7 @@ from inlapy_kernels.compiler import kernel
 
 _NEWLINE, _RETURN, _QUOTE, _ZERO = b'\n\r"0'
 _MOST_THREADS = 8
-_PIECE_BYTES = 1 << 22
+_PIECE_BYTES = 1 << 21
 _FIRST_SLOTS = 1 << 12
 # Up to this length a label's key is its bytes in base 257, so equal keys are equal labels.
 _EXACT_KEY_BYTES = 7
