@@ -17,6 +17,7 @@ _PATTERNS = {
     "derived": r"(crude |age (adjusted|specific|standardi[sz]ed) |death |mortality |incidence )?rates?( per .*)?|asr"
     r"|.*\b(standard error|confidence interval)\b.*|(lower|upper) ci|(percent )?of total .*|standard population",
     "remark": r"notes?|footnotes?|(obs )?flags?( and footnotes)?|obs status|conf status|dataflow|last update|freq"
+    r"|remarks?|comments?|(an|be)merkung(en)?"
     r"|time frequency|structure( id| name)?|observation (status|value).*|confidentiality status.*|openinterval",
     "age": r"(\w+ year |\w+ )?(ages?|age ?(group|grp|gr|class|band|cat|category|range)s?)( codes?| labels?)?"
     r"|age (recode|at|in|of|years|start|from|lower|\d).*|alter|alters(jahre?|gruppen?|klassen?)\b.*"
