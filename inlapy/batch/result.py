@@ -1,0 +1,79 @@
+"""A finished batch, opened from its folder."""
+
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from inlapy.batch.folder import CONTENTS, Record, read_contents
+from inlapy.batch.names import column_name
+from inlapy.batch.tables import index_table
+from inlapy.errors import DataError, FitError, InputError, listing, unknown
+from inlapy.io.codes import as_code
+from inlapy.jobs.folder import as_text, own_files
+from inlapy.posterior import fit as saved
+
+
+class Batch:
+    """`index` has a row for each fit, as index.csv has. `skipped` counts the fits that `run` found already done."""
+
+    def __init__(self, folder: Path, by: list[str], records: list[Record], skipped: int = 0) -> None:
+        self.folder, self.by, self.skipped, self._records = folder.absolute(), by, skipped, records
+        self.index = index_table(by, records)
+
+    @property
+    def failed(self) -> pd.DataFrame:
+        return self.index[self.index["status"] == "failed"]
+
+    @property
+    def flagged(self) -> pd.DataFrame:
+        """The fits that have results which are not reliable."""
+        return self.index[~self.index["reliable"].fillna(True)]
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A combined table, such as "forecast", or the "ranking". Strata are text, so codes keep their zeros."""
+        names = sorted(Path(file).stem for file in own_files(self.folder) if file.endswith(".csv"))
+        if name not in names:
+            raise InputError(unknown("table", name, names))
+        labels = {as_text(column): self.index[column] for column in (*map(column_name, self.by), "model")}
+        table = pd.read_csv(
+            self.folder / f"{name}.csv",
+            dtype=dict.fromkeys([*labels, "level", "group"], str),
+            keep_default_na=False,
+            na_values=[""],
+            float_precision="round_trip",
+        )
+        for column in labels.keys() & set(table.columns):
+            table[column] = table[column].fillna("").map({as_text(label): label for label in labels[column]})
+        return table
+
+    def fit(self, model: str | None = None, /, **stratum: object) -> saved.Fit:
+        """Open one fit, as in batch.fit("lee-carter", sex="female")."""
+        for name in stratum.keys() - set(self.by):
+            raise InputError(unknown("stratum", name, self.by))
+        wanted = {name: as_code(label) for name, label in stratum.items()}.items()
+        found = [own for own in self._records if model in (None, own["model"]) and wanted <= own["stratum"].items()]
+        if len(found) != 1:
+            choices = listing(dict.fromkeys(self.index["model"]))
+            raise InputError(f"{len(found)} fits match. Name one model ({choices}) and a value of each of {self.by}.")
+        if found[0]["status"] != "ok":
+            raise FitError(f"That fit failed. {found[0]['message']}")
+        return saved.load(self.folder / found[0]["path"] / "fit.inlapy")
+
+    def __repr__(self) -> str:
+        total, failed, flagged = len(self.index), len(self.failed), len(self.flagged)
+        earlier = f" ({self.skipped:,} kept from an earlier run)" if self.skipped else ""
+        counts = f"{total - failed - flagged:,} reliable, {flagged:,} not reliable, {failed:,} failed"
+        return f"{total:,} fit{'s' * (total != 1)}{earlier}: {counts}."
+
+
+def load(folder: str | PathLike[str]) -> Batch:
+    """Open the folder of a batch that this release or an earlier one wrote."""
+    if (contents := read_contents(Path(folder))) is None:
+        raise DataError(f"{folder} is not the folder of a batch, since it has no {CONTENTS}.")
+    if contents.get("fits") is None:
+        raise DataError(f"The batch in {folder} is running or was interrupted. Run its job again to complete it.")
+    try:
+        return Batch(Path(folder), contents["by"], contents["fits"])
+    except (LookupError, TypeError, ValueError):
+        raise DataError(f"{Path(folder, CONTENTS)} is damaged. Run the job again to restore it.") from None

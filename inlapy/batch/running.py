@@ -1,0 +1,130 @@
+"""Run a batch, or only list what a run would do."""
+
+import warnings
+from contextlib import ExitStack, closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from inlapy.batch import cluster, folder, tables
+from inlapy.batch.checks import check_models, check_settings, find_fault
+from inlapy.batch.folder import Record
+from inlapy.batch.job import Source, read_batch_job
+from inlapy.batch.local import run_locally
+from inlapy.batch.names import column_name
+from inlapy.batch.progress_bar import ProgressBar
+from inlapy.batch.result import Batch
+from inlapy.batch.tasks import Task, make_tasks
+from inlapy.errors import InlapyWarning, InputError
+from inlapy.jobs.folder import publishing, write_csv
+
+
+def run(
+    job: Source,
+    out: str | PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+    **keys: Any,
+) -> Batch:
+    """Fit each model to each stratum, and write the results in the folder `out`. Fits that are already there stay.
+
+    job: a job file, a data file or a table. `keys` are those of a job file and override it, as in by=["sex"],
+        models=["lee-carter", "projection"], forecast=20, holdout=5 or report=False.
+    workers: the number of local processes; by default one for each core.
+    scheduler: the address of a Dask scheduler, to use its workers instead.
+    quiet: show neither notes nor progress.
+
+    A fit that fails stops no other. It is listed in `Batch.failed`, and raises an `InlapyWarning`.
+    """
+    workers, out, batch = _count_workers(workers, scheduler), Path(out), read_batch_job(job, keys)
+    check_settings(batch)
+    folder.check_batch_folder(out)
+    tasks, notes = make_tasks(batch)
+    check_models(tasks)
+    by = list(tasks[0].stratum)
+    with ExitStack() as stack:
+        bar = stack.enter_context(ProgressBar(quiet))
+        client = None if scheduler is None else stack.enter_context(closing(cluster.connect(scheduler)))
+        scratch = stack.enter_context(folder.occupying(out))
+        for note in notes:
+            bar.tell(f"Note: {note}")
+        records = {task.path: record for task in tasks if (record := folder.finished_record(out, task))}
+        waiting = [task for task in tasks if task.path not in records]
+        folder.withdraw_tables(out, by)
+        bar.start(len(waiting), len(records))
+        if client is None:
+            outcomes = run_locally(waiting, workers, batch.time_limit, scratch)
+        else:
+            outcomes = cluster.run_on_cluster(waiting, client, batch.time_limit, bar.tell)
+        for task, outcome in stack.enter_context(closing(outcomes)):
+            records[task.path] = record = folder.store(out, task, outcome)
+            bar.advance(task.title, record["message"] if record["status"] == "failed" else "")
+        ordered = [records[task.path] for task in tasks]
+        _publish(out, by, ordered, notes, batch.common.report)
+    result = Batch(out, by, ordered, len(tasks) - len(waiting))
+    if len(result.failed) or len(result.flagged):
+        warnings.warn(f"{result} The index gives the reasons.", InlapyWarning, stacklevel=2)
+    return result
+
+
+def plan(job: Source, out: str | PathLike[str] | None = None, **keys: Any) -> pd.DataFrame:
+    """Check a job and list its fits, without fitting or writing anything.
+
+    `status` is "done" for a fit that `out` already holds, "would fail" with a `message`, or else "to do".
+    `attrs["notes"]` says how the data were read.
+    """
+    batch = read_batch_job(job, keys)
+    check_settings(batch)
+    if out is not None:
+        folder.check_batch_folder(Path(out))
+    tasks, notes = make_tasks(batch)
+    check_models(tasks)
+    table = pd.DataFrame([_planned(task, out) for task in tasks])
+    table.attrs["notes"] = notes
+    return table
+
+
+def _planned(task: Task, out: str | PathLike[str] | None) -> dict[str, Any]:
+    is_done = out is not None and folder.finished_record(Path(out), task) is not None
+    fault = "" if is_done else find_fault(task)
+    return {
+        **{column_name(name): label for name, label in task.stratum.items()},
+        "model": task.model,
+        "rows": len(task.inputs.table),
+        "status": "done" if is_done else "would fail" if fault else "to do",
+        "message": fault,
+        "path": task.path,
+    }
+
+
+def _count_workers(workers: int | None, scheduler: str | None) -> int:
+    if workers is None:
+        # Unlike os.cpu_count, this respects a container's or Slurm's share of the machine.
+        from joblib import cpu_count
+
+        return cpu_count()
+    if scheduler is not None:
+        raise InputError("Give either a number of workers or a scheduler, not both.")
+    if type(workers) is not int or workers < 1:
+        raise InputError(f"workers must be a whole, positive number, not {workers!r}.")
+    return workers
+
+
+def _publish(out: Path, by: list[str], records: list[Record], notes: list[str], report: bool) -> None:
+    index = tables.index_table(by, records)
+    ranking = tables.ranking_table(by, index) if "rank" in index else None
+    with publishing(out) as scratch:
+        write_csv(index, scratch / "index.csv")
+        if ranking is not None:
+            write_csv(ranking, scratch / "ranking.csv")
+        tables.write_combined(out, by, records, scratch)
+        if report:
+            from inlapy.reports.index import write_index
+
+            trends = [record.get("trend") for record in records]
+            write_index(scratch, index, trends, ranking, notes)
+    folder.write_contents(out, by, notes, records)

@@ -1,0 +1,107 @@
+"""One fit's report."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from inlapy.io.atomic import replacing
+from inlapy.io.codes import as_code
+from inlapy.io.reading import listed
+from inlapy.jobs.job import Job
+from inlapy.posterior.fit import Fit
+from inlapy.reports.overview import overview
+from inlapy.reports.pictures import draw_pictures
+from inlapy.reports.recipe import model_file
+from inlapy.reports.rendering import render, shown
+
+_BACKTEST = ["horizon", "coverage", "crps_log", "dss", "width", "cells"]
+
+
+def write_report(
+    fit: Fit,
+    path: str | PathLike[str],
+    *,
+    forecast: pd.DataFrame | int | None = None,
+    time: str = "year",
+    title: str | None = None,
+    job: Job | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    notes: Sequence[str] | None = None,
+) -> None:
+    """Write one HTML file that needs no other and no network.
+
+    `forecast` is a number of periods or the table from `fit.forecast`. A job gives its own `time`, and its `tables`
+    keyed by the stems of their files.
+    """
+    time, tables = job.time if job else time, dict(tables or {})
+    if forecast is not None:
+        tables["forecast"] = forecast if isinstance(forecast, pd.DataFrame) else fit.forecast(forecast, time)
+    backtest = tables.get("scores_by_horizon")
+    page = render(
+        "report.html",
+        **overview(fit),
+        title=title or _title(fit, job),
+        spans=_spans(fit.data, [name for name in dict.fromkeys((time, "age")) if name in fit.data.columns]),
+        has_forecast="forecast" in tables,
+        pictures=draw_pictures(fit, tables, time, job.geojson if job else None),
+        notes=[note for note in notes or () if note not in fit.diagnostics.notes],
+        details=pd.DataFrame(_measurements(fit.diagnostics.details), columns=["measurement", "value"]),
+        latest=_latest(tables),
+        backtest=None if backtest is None else backtest[_BACKTEST].dropna(axis=1, how="all"),
+        selection=tables.get("selection"),
+        seed=fit.seed,
+        model_file=job and model_file(job),
+        call=_call(fit),
+    )
+    with replacing(Path(path)) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _title(fit: Fit, job: Job | None) -> str:
+    chosen = [f"{name} {' or '.join(map(as_code, listed(own)))}" for name, own in (job.where if job else {}).items()]
+    model = fit.named["name"] if fit.named else f"model of {fit.formula.partition('~')[0].strip()}"
+    return ", ".join([*([job.data.name] if job else []), *chosen, model])
+
+
+def _spans(table: pd.DataFrame, axes: list[str]) -> list[str]:
+    numeric = [name for name in axes if table[name].dtype.kind in "iuf"]
+    return [f"{name} {as_code(table[name].min())} to {as_code(table[name].max())}" for name in numeric]
+
+
+def _measurements(details: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
+    found = []
+    for name, value in details.items():
+        if isinstance(value, Mapping):
+            found += _measurements(value, f"{prefix}{name}: ")
+        else:
+            values = value if isinstance(value, list | tuple) else [value]
+            found.append((prefix + name, ", ".join(map(shown, values[:12])) + ", ..." * (len(values) > 12)))
+    return found
+
+
+def _latest(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """The derived tables in the last fitted year and the last one forecast, which are the figures that get quoted."""
+    found = {}
+    for name in tables.keys() & {"life_expectancy", "standardised_rates"}:
+        table = tables[name]
+        ends = table.groupby("forecast")["year"].max()
+        found[name] = table[table["year"].isin(ends)].drop(columns=["mean", "sd"])
+    return found
+
+
+def _call(fit: Fit) -> str:
+    """The Python that repeats a fit."""
+    specification = fit._model.specification
+    if fit.named:
+        options = ", ".join(f"{name}={value!r}" for name, value in fit.named["options"].items())
+        arguments = [f"inlapy.models.{fit.named['name'].replace('-', '_')}({options})", "data"]
+    else:
+        own = {name: getattr(specification, name) for name in ("family", "exposure", "weights")}
+        arguments = [repr(" ".join(fit.formula.split())), "data", *(f"{k}={v!r}" for k, v in own.items() if v)]
+    if specification.graphs:
+        arguments.append("graphs={" + ", ".join(f"{name!r}: ..." for name in specification.graphs) + "}")
+    arguments += [f"method={fit.diagnostics.method!r}", f"seed={fit.seed}"]
+    return "fit = inlapy.fit(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
