@@ -16,6 +16,7 @@ from inlapy.model.named import NamedModel
 
 COLUMNS = ("age", "year", "deaths", "exposure")
 PRIORS = ("default", "published")
+CONSTRAINTS = ("weighted", "sum")
 COHORT = "year - age"
 # The ages with deaths fix the scale of beta, and kappa is then a log rate, which one prior suits in every table.
 ANCHOR = {"mean": 1, "weights": "deaths"}
