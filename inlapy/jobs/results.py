@@ -14,6 +14,7 @@ from inlapy.errors import InlapyWarning
 from inlapy.fitting import fit
 from inlapy.jobs.inputs import Inputs, choose_model
 from inlapy.jobs.job import Job
+from inlapy.mortality.usual import usual_tables
 from inlapy.posterior.fit import Fit
 from inlapy.version import __version__
 
@@ -37,14 +38,25 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InlapyWarning)
         result = fit(choose_model(job), inputs.table, **fit_arguments(job, inputs), cores=cores)
-        tables = {
-            "effects": result.effects_table(),
-            "hyperparameters": result.hyperparameters.reset_index(),
-            "fitted": result.fitted(),
-        }
+        tables = _own_tables(result)
         if job.forecast:
             tables["forecast"] = result.forecast(job.forecast, job.time, inputs.future)
-    return Results(result, tables, summarise(result, inputs.notes))
+        periods = job.forecast if job.time == "year" else None
+        derived, notes = usual_tables(result, periods, inputs.future) if result.named else ({}, [])
+    summary = summarise(result, inputs.notes)
+    return Results(result, tables | derived, summary | {"notes": [*summary["notes"], *notes]})
+
+
+def _own_tables(result: Fit) -> dict[str, pd.DataFrame]:
+    tables = {
+        "effects": result.effects_table(),
+        "hyperparameters": result.hyperparameters.reset_index(),
+        "fitted": result.fitted(),
+    }
+    for name in ("selection", "structures"):
+        if (table := getattr(result, name, None)) is not None:
+            tables[name] = table.reset_index() if any(table.index.names) else table
+    return tables
 
 
 def summarise(result: Fit, input_notes: list[str]) -> dict[str, Any]:

@@ -1,1 +1,6 @@
-"""Quantities derived from joint draws of a fit to rates by age and year."""
+"""Quantities derived from joint draws of a fit to rates by age and year. docs/derived.md describes them."""
+
+from inlapy.mortality.life import annuities, life_expectancy, life_table
+from inlapy.mortality.rates import exceedance, standardised_rates
+
+__all__ = ["annuities", "exceedance", "life_expectancy", "life_table", "standardised_rates"]

@@ -1,6 +1,7 @@
 """Which columns of a table tell its populations apart."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ def population_columns(fit: Fit, axes: Sequence[str]) -> list[str]:
     """A named model's group, and the fewest further columns that separate rows with the same `axes`."""
     table, indices = fit.data, access.index_columns(fit)
     group = (fit.named or {}).get("group")
-    chosen = [group] if group in table.columns else []
+    chosen: list[Any] = [group] if group in table.columns else []
     skipped = {*axes, *chosen, *access.outcome_columns(fit), "age_width", "year_width"}
     names = [name for name in table.columns if name not in skipped and (name in indices or _holds_labels(table[name]))]
     codes = pd.DataFrame({name: pd.factorize(table[name])[0] for name in [*axes, *chosen, *names]}, table.index)

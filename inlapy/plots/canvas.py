@@ -1,4 +1,4 @@
-"""The look that every figure shares. It is set on each figure, so that Matplotlib's global settings stay as they are."""
+"""The look that every figure shares. It is set on each, so that Matplotlib's global settings stay as they are."""
 
 import io
 import math
@@ -127,7 +127,7 @@ def name_ticks(axis: Axis, labels: Sequence[object], offset: float = 0.0, most: 
     """Labels at 0, 1, ..., thinned to fit."""
     places = np.arange(0, len(labels), math.ceil(len(labels) / most))
     turned: dict[str, Any] = {"rotation": 90} if axis.axis_name == "x" else {}  # type: ignore[attr-defined]
-    axis.set_ticks(places + offset, [short(labels[place]) for place in places], **turned)
+    axis.set_ticks(places + offset, [short(labels[place]) for place in places.tolist()], **turned)
 
 
 def heat_map(axes: Axes, x: pd.Series, y: pd.Series, values: Floats, limit: float) -> QuadMesh:

@@ -118,7 +118,7 @@ def _draw(cells: pd.DataFrame, populations: dict[int, str], ages: dict[Any, str]
         for place, (age, label) in enumerate(ages.items()):
             own = axes[place if by_age else panel]
             _fan(own, cells[(cells["population"] == population) & (cells["age"] == age)], colours[age], scale)
-            canvas.title(own, ", ".join(filter(None, (name, by_age and label and f"age {label}"))))
+            canvas.title(own, ", ".join(filter(None, (name, f"age {label}" if by_age and label else ""))))
     for own in axes:
         own.set_xlabel(canvas.short(time))
         canvas.whole_ticks(own.xaxis)

@@ -1,0 +1,64 @@
+"""How a life table ends, and whether the fitted rates can make one at all."""
+
+import numpy as np
+
+from inlapy.errors import DataError, InputError, unknown
+from inlapy.mortality.decrements import FITTED_SPAN, OLDEST
+from inlapy.mortality.lexis import Lexis, age_span
+
+CLOSURES = ("auto", "open", "extrapolate", "truncate")
+# A table that ends before this age leaves too much of life to a curve.
+YOUNGEST_END = 80
+# Rates are checked in the group that holds this age, or else in the last. Older ages have too few deaths.
+CHECKED_AGE = 85
+
+
+def choose_closure(lexis: Lexis, closure: str, within: bool = False) -> tuple[str, str]:
+    """The closure to use, and a sentence on what it does. Only "auto" checks that the rates suit a life table.
+
+    `within` says that no age after the fitted ones matters.
+    """
+    if closure not in CLOSURES:
+        raise InputError(unknown("closure", closure, CLOSURES))
+    last, end = lexis.ages[-1], lexis.end
+    if closure == "auto":
+        if end < YOUNGEST_END and not within:
+            raise DataError(
+                f"The ages stop at {end - 1:g}, too young for a whole life table. From Python, closure='truncate' "
+                f"gives the years lived before age {end:g}."
+            )
+        _require_all_causes(lexis)
+        closure = "open" if np.isinf(end) else "truncate" if within else "extrapolate"
+    if closure == "open":
+        return closure, f"The life table ends with the open group {last:g}+, in which people live 1 / m years."
+    if np.isinf(end) or len(lexis.ages) < 2:
+        raise InputError(
+            f"closure={closure!r} needs several age groups and a closed last one, not {age_span(last, end)}."
+        )
+    if closure == "truncate":
+        return closure, f"The life table stops at exact age {end:g}, and counts nothing after it."
+    return closure, (
+        f"The fitted ages stop at {end - 1:g}. The life table continues to {max(end, OLDEST):g}+ on a logistic "
+        f"(Kannisto) curve through the last {FITTED_SPAN} years of age, whose own error is not in the intervals."
+    )
+
+
+def _require_all_causes(lexis: Lexis) -> None:
+    """Incidence, one cause of death or exposures in thousands would all give a life expectancy, and an absurd one."""
+    place = max(int(np.searchsorted(lexis.ages, CHECKED_AGE, side="right")) - 1, 0)
+    age, width = lexis.ages[place], lexis.widths[place]
+    # Under half of the lowest national rates. Those in an open group would live to 110 on average.
+    least = 1 / max(OLDEST - age, 15) if np.isinf(width) else min(0.01 * np.exp(0.11 * (age - 80)), 0.1)
+    events, exposure = (total[:, place] for total in lexis.totals)
+    chance = 3 * np.sqrt(events) + 5 if lexis.response.is_count else 0
+    for wrong, problem in (
+        (events + chance < least * exposure, "too low for deaths from all causes"),
+        (events - chance > exposure, "too high for deaths per person-year"),
+    ):
+        for population in np.flatnonzero(wrong)[:1]:
+            whose = f" of {lexis.names[population]}" if lexis.columns else ""
+            raise DataError(
+                f"The observed rate{whose} at age {age_span(age, age + width)} is "
+                f"{events[population] / exposure[population]:.2g}, {problem}, so a life table would mislead. "
+                "From Python, naming a closure= makes one all the same."
+            )
