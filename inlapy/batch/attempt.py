@@ -72,7 +72,8 @@ def _write(task: Task, folder: Path) -> dict[str, Any]:
 
 def _backtest(task: Task, holdout: int, results: Results, folder: Path) -> dict[str, Any]:
     """Adds its table to `results`. `scored` tells whether two models were scored on the same observations."""
-    job, arguments = task.job, fit_arguments(task.job, task.inputs) | {"cores": 1, "origins": task.origins}
+    job = task.job
+    arguments: dict[str, Any] = {**fit_arguments(job, task.inputs), "cores": 1, "origins": task.origins}
     with warnings.catch_warnings(action="ignore", category=InlapyWarning):
         found = backtest({task.model: choose_model(job)}, task.inputs.table, holdout, time=job.time, **arguments)
     doubts = [

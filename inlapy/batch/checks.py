@@ -6,7 +6,7 @@ from inlapy.batch.attempt import NO_FUTURE, reason
 from inlapy.batch.job import BatchJob
 from inlapy.batch.tasks import Task
 from inlapy.errors import InlapyWarning, InputError, unknown
-from inlapy.fitting import METHODS, check_sampling, build_model
+from inlapy.fitting import METHODS, build_model, check_sampling
 from inlapy.jobs.inputs import choose_model
 from inlapy.jobs.results import fit_arguments
 from inlapy.posterior.future import future_rows

@@ -120,13 +120,17 @@ def _record(task: Task, outcome: Outcome) -> Record:
         "stratum": task.stratum,
         "model": task.model,
         "status": "failed" if outcome.failure else "ok",
-        "message": outcome.failure or " ".join(outcome.facts["warnings"]),
+        "message": outcome.failure or _warning(outcome.facts),
         "path": task.path,
         "seed": task.job.seed,
         **{name: value for name, value in outcome.facts.items() if name != "warnings"},
         "fingerprint": task.fingerprint,
         "files": {name: _digest(content) for name, content in outcome.files.items()},
     }
+
+
+def _warning(facts: dict[str, Any]) -> str:
+    return " ".join(facts["warnings"]) or ("" if facts["reliable"] else "This fit is not reliable.")
 
 
 def _digest(content: bytes) -> str:

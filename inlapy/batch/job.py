@@ -4,20 +4,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from inlapy.errors import InputError, unknown
 from inlapy.jobs.job import KEYS, PATH_KEYS, Job, as_job, merge, read_keys
 from inlapy.model.named import NamedModel
+from inlapy.models import catalogue
 
 BATCH_KEYS = ("by", "models", "holdout", "origins", "time_limit")
 MODEL_KEYS = ("name", "model", "formula", "options", "group", "family", "exposure", "weights", "method")
 # Far beyond any fit within the default MCMC budget, so it stops only one that is stuck.
 DEFAULT_TIME_LIMIT = 3600.0
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ def _models(keys: dict[str, Any], entries: Any) -> dict[str, Job]:
         if name in jobs:
             raise InputError(f"Two models are called {name!r}. Tell them apart with name = in a [[models]] table.")
         jobs[name] = job
+    if len({job.exposure for job in jobs.values() if job.formula is None}) > 1:
+        raise InputError("Named models share one table, so give exposure once, above the first [[models]].")
     return jobs
 
 
@@ -101,6 +104,8 @@ def _model_keys(entry: Any) -> dict[str, Any]:
     if isinstance(entry, str):
         return {"formula" if "~" in entry else "model": entry}
     if isinstance(entry, NamedModel):
+        if catalogue.build(entry.name, entry.options) != entry:
+            raise InputError(f"This {entry.name} model was altered after it was made. Give its formula instead.")
         return {"model": entry.name, "options": dict(entry.options)}
     if not isinstance(entry, Mapping):
         raise InputError(f"Each of models must be a model's name, a formula or a table of keys, not {entry!r}.")

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock
 
+from inlapy.errors import InlapyError
 from inlapy.fitting import fit
 from inlapy_kernels import slots
 
@@ -21,8 +22,8 @@ from inlapy_kernels import slots
 def prepare(report: bool) -> None:
     """The first worker to arrive compiles into numba's cache. The others wait for it, and then only load."""
     stamp = _stamp()
-    # Where the cache cannot be locked, each worker compiles what it needs as it goes.
-    with suppress(OSError, NotImplementedError):
+    # If this fails, as where the cache cannot be locked, each worker compiles what it needs as it goes.
+    with suppress(OSError, NotImplementedError, InlapyError):
         if not stamp.exists():
             with FileLock(stamp.with_name("compiling.lock")):
                 if not stamp.exists():

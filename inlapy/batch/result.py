@@ -27,8 +27,8 @@ class Batch:
 
     @property
     def flagged(self) -> pd.DataFrame:
-        """The fits that have results which are not reliable."""
-        return self.index[~self.index["reliable"].fillna(True)]
+        """The fits that have results and a warning: they, or their backtests' fits, are not reliable."""
+        return self.index[(self.index["status"] == "ok") & (self.index["message"] != "")]
 
     def table(self, name: str) -> pd.DataFrame:
         """A combined table, such as "forecast", or the "ranking". Strata are text, so codes keep their zeros."""
@@ -41,7 +41,6 @@ class Batch:
             dtype=dict.fromkeys([*labels, "level", "group"], str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
         for column in labels.keys() & set(table.columns):
             table[column] = table[column].fillna("").map({as_text(label): label for label in labels[column]})
@@ -63,7 +62,7 @@ class Batch:
     def __repr__(self) -> str:
         total, failed, flagged = len(self.index), len(self.failed), len(self.flagged)
         earlier = f" ({self.skipped:,} kept from an earlier run)" if self.skipped else ""
-        counts = f"{total - failed - flagged:,} reliable, {flagged:,} not reliable, {failed:,} failed"
+        counts = f"{total - failed - flagged:,} reliable, {flagged:,} flagged, {failed:,} failed"
         return f"{total:,} fit{'s' * (total != 1)}{earlier}: {counts}."
 
 

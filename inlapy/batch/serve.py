@@ -10,6 +10,7 @@ import queue
 import signal
 import sys
 import threading
+import traceback
 from typing import IO
 
 _PR_SET_PDEATHSIG = 1
@@ -53,8 +54,13 @@ def main() -> None:
     while search_path is not None and (call := calls.get()) is not None:
         function, arguments = pickle.loads(call)
         send(replies, pickle.dumps(function(*arguments)))
-    os._exit(0)
 
 
 if __name__ == "__main__":
-    main()
+    # An orderly exit would wait for the pipe that the listening thread is reading.
+    try:
+        main()
+    except BaseException:
+        traceback.print_exc()
+        os._exit(1)
+    os._exit(0)

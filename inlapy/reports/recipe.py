@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from inlapy.jobs.job import Job
+from inlapy.models import catalogue
 
 
 def model_file(job: Job) -> str:
@@ -20,6 +21,12 @@ def model_file(job: Job) -> str:
         if (value := getattr(job, own.name)) != (own.default if own.default_factory is MISSING else {})
     }
     keys |= keys.pop("reading", {}) | {"seed": job.seed}
+    if "options" in keys and job.model:
+        defaults = catalogue.options_of(job.model)
+        keys["options"] = {k: own for k, own in job.options.items() if k not in defaults or own != defaults[k]}
+    if any(own is None for own in keys.get("options", {}).values()):
+        # TOML has no null, but a flag's spelling has.
+        keys["options"] = [f"{name}={own}" for name, own in keys["options"].items()]
     return "\n".join(f"{name} = {_toml(value)}" for name, value in keys.items())
 
 
