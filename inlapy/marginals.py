@@ -104,7 +104,8 @@ class NormalMixture(Marginals):
             active = np.arange(len(value))[active][~settled]
             if not len(active):
                 break
-        return value
+        # Bisection only nears a point mass at zero.
+        return np.where((self.variances == 0).any(axis=0) & (np.abs(value) < 1e-12 * self._sds.max(axis=0)), 0.0, value)
 
     def cdf(self, value: Floats | float) -> Floats:
         return self.weights @ ndtr((value - self.means) / self._sds)

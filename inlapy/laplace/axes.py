@@ -33,9 +33,9 @@ class Axes:
         return len(self.batches) < len(self.root)
 
 
-def find_axes(centre: Conditional) -> Axes:
+def find_axes(centre: Conditional, by_group: bool = False) -> Axes:
     labels = centre.model.hyperparameters.labels + [Label("", "", "tether")] * len(centre.model.tethers)
-    batches, blocks = _batches(labels)
+    batches, blocks = _batches(labels, by_group or len(labels) > MOST_STUDIED_ALONE)
     shared = blocks < 0
     coupled = (blocks[:, None] == blocks) | shared[:, None] | shared
     scale = np.sqrt(curvature(centre))
@@ -54,9 +54,9 @@ def alternating(batch: Integers, salt: int) -> Floats:
     return np.random.default_rng(salt).permutation(np.resize([1.0, -1.0], len(batch)))
 
 
-def _batches(labels: list[Label]) -> tuple[list[Integers], Integers]:
+def _batches(labels: list[Label], by_group: bool) -> tuple[list[Integers], Integers]:
     """The batches, and each hyperparameter's group, which is -1 for those studied alone."""
-    groups = [label.group if len(labels) > MOST_STUDIED_ALONE else "" for label in labels]
+    groups = [label.group if by_group else "" for label in labels]
     members: dict[object, list[int]] = {}
     for place, (label, group) in enumerate(zip(labels, groups, strict=True)):
         members.setdefault((label.term, label.parameter) if group else place, []).append(place)

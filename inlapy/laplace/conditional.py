@@ -48,12 +48,22 @@ class Conditional:
     @cached_property
     def field(self) -> Field:
         error = self.point.error + self.expansion.error_step - (1 - self.expansion.kept) * self._moved
-        return Field(self.point.x + self.mode.step, error)
+        return Field(self.model.settled(self.point.x + self.mode.step), error)
+
+    @cached_property
+    def _fold(self) -> tuple[float, Floats | float, Floats | float]:
+        """It is small and bounded, so it is treated like log|H|: as a correction, with no say in the mode."""
+        return self.model.spheres.fold(self.point.x, self.hyper.weights) if self.model.spheres else (0.0, 0.0, 0.0)
 
     @cached_property
     def rough_value(self) -> float:
         """Without the change of log|H| over the last step, which needs the selected inverse."""
-        value = self.hyper.log_density + self.point.value + (self.mode.decrement - self.factor.log_determinant) / 2
+        value = (
+            self.point.joint.log_constant
+            + self._fold[0]
+            + self.point.value
+            + (self.mode.decrement - self.factor.log_determinant) / 2
+        )
         return value if self.model.error is None else value + float(np.log(self.expansion.spread).sum()) / 2
 
     @cached_property
@@ -95,7 +105,12 @@ class Conditional:
             weight = expansion.weight * loadings
             slots[:, a] -= weight * self._covariances[0][:, b]
             slots[:, b] -= weight * self._covariances[0][:, a]
-        return predictor.multiply_transposed(slots, np.ones(predictor.rows))
+        tilt = predictor.multiply_transposed(slots, np.ones(predictor.rows)) + self._fold[1]
+        if spheres := self.model.spheres:
+            # The tangent plane turns as its sphere's vector moves.
+            responses = self.factor.solve(expansion.push(spheres.normals(self.point.x)))
+            tilt[spheres.nodes] += responses[spheres.nodes, spheres.owners]
+        return tilt
 
     @cached_property
     def unexplained(self) -> Floats:
@@ -119,7 +134,7 @@ class Conditional:
         moved = model.predictor.multiply(self.point.jacobian, adjoint)
         rows = expansion.kept * moved + expansion.spread * self.row_tilt
         x, error = self.field.x, self.field.error
-        by_weight, lifted = self.unexplained.copy(), x + 2 * adjoint
+        by_weight, lifted = self.unexplained + self._fold[2], x + 2 * adjoint
         products = (lifted[penalties.rows] * x[penalties.columns] + x[penalties.rows] * lifted[penalties.columns]) / 2
         by_weight[: penalties.count] -= penalties.traces(products) / 2
         if model.error is not None:
@@ -141,8 +156,7 @@ class Conditional:
     @cached_property
     def shift(self) -> Floats:
         """Mean minus mode, from the log density's cubic term: S (tilt - J'W c), with c the product's covariance."""
-        absorbed = self.expansion.weight * self.expected_second_order
-        return self.factor.solve(self.tilt - self.model.predictor.multiply_transposed(self.point.jacobian, absorbed))
+        return self.expansion.bend(self.expected_second_order, self.inverse[self.model.pattern.diagonal], self.tilt)
 
     def moments(self) -> Moments:
         model, expansion = self.model, self.expansion
@@ -154,8 +168,10 @@ class Conditional:
         if model.centres.any():
             linked = self.factor.solve(model.centres)
             variances = variances + model.level * (model.level * (model.centres @ linked) - 2 * linked)
+        mean = self.point.x + move
+        mean[model.excluded] = variances[model.excluded] = 0
         return Moments(
-            (model.reported(self.point.x + move), np.maximum(variances, 0)),
+            (model.reported(mean), np.maximum(variances, 0)),
             (self.point.base + change + error, np.maximum(self.variance, 0)),
             (error, self._error_variance),
         )

@@ -7,13 +7,15 @@ import numpy as np
 from inlapy.arrays import Floats
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import FitError
-from inlapy.laplace import rivals, start
+from inlapy.laplace import rivals, start, structures
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.curvature import Curvature, measure_curvature
-from inlapy.laplace.integration import Integral, Region
+from inlapy.laplace.factorised import integrate_structures
+from inlapy.laplace.integration import Integral, integrate_regions
 from inlapy.laplace.mixture import Mixture
 from inlapy.laplace.newton import Joint
 from inlapy.laplace.optimiser import Peak, climb
+from inlapy.laplace.region import Region
 from inlapy.laplace.self_check import judge
 from inlapy.laplace.tethering import tether
 from inlapy.linalg import NotPositiveDefinite
@@ -25,7 +27,7 @@ class Laplace:
     mixture: Mixture
     diagnostics: Diagnostics
     log_evidence: float
-    regions: list[Region]
+    integral: Integral
 
 
 def approximate(model: Model) -> Laplace:
@@ -52,15 +54,25 @@ def first_conditional(model: Model) -> Conditional:
 
 def integrate(peaks: list[Peak], model: Model, tangent: Floats | None = None) -> Laplace:
     """`model` is the one that results refer to, without tethers and not linearised."""
-    regions: list[Region] = []
-    for peak in peaks:
-        # A tether can smooth two peaks into one.
-        if not any(rivals.meets(peak.centre, region.centre) for region in regions):
-            regions.append(Region(peak, max([peaks[0].centre.value, *(r.centre.value for r in regions)])))
-    integral = Integral(regions)
+    if len(model.selection) > structures.MOST_ENUMERATED:
+        integral = integrate_structures(peaks[0])
+    else:
+        integral = integrate_regions(_regions(structures.enumerate_peaks(peaks)))
     curvatures = [measure_curvature(region.centre) for region in integral.regions]
     mixture = _mix(model, integral, curvatures, np.zeros((0, model.size)) if tangent is None else tangent[None])
-    return Laplace(mixture, judge(integral, mixture), integral.log_mass + integral.model.constant, regions)
+    rivals_ignored = len(peaks) > 1 and len(model.selection) > structures.MOST_ENUMERATED
+    diagnostics = judge(integral, curvatures[0], rivals_ignored)
+    return Laplace(mixture, diagnostics, integral.log_mass + integral.regions[0].model.constant, integral)
+
+
+def _regions(peaks: list[Peak]) -> list[Region]:
+    regions: list[Region] = []
+    for peak in peaks:
+        alike = [r.centre for r in regions if np.array_equal(r.model.included, peak.centre.model.included)]
+        # A tether can smooth two peaks into one.
+        if not any(rivals.meets(peak.centre, known) for known in alike):
+            regions.append(Region(peak, max((known.value for known in alike), default=-np.inf)))
+    return regions
 
 
 def _mix(model: Model, integral: Integral, curvatures: list[Curvature], tangent: Floats) -> Mixture:
@@ -74,9 +86,19 @@ def _mix(model: Model, integral: Integral, curvatures: list[Curvature], tangent:
         nodes[1, own] += curvature.nodes
         rows[1, own] += kept**2 * curvature.rows
         errors[1, own] += (1 - kept) ** 2 * curvature.rows
-    thetas = np.array([sample.theta for sample in samples])
+    thetas = np.array([sample.state for sample in samples])
     modes = np.array([sample.field.x for sample in samples]), np.array([sample.field.error for sample in samples])
-    tethers = integral.model.tethers.to_array()
+    tethers = integral.regions[0].model.tethers.to_array()
     return Mixture(
-        model, integral.weights, thetas, *modes, nodes, rows, errors, *integral.theta_sample(), tangent, tethers
+        model,
+        integral.weights,
+        thetas,
+        *modes,
+        nodes,
+        rows,
+        errors,
+        integral.states,
+        integral.state_weights,
+        tangent,
+        tethers,
     )

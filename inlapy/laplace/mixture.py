@@ -1,13 +1,13 @@
 """The posterior as a weighted mixture of Gaussian approximations, one for each value of theta."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from inlapy.arrays import Floats, Integers
+from inlapy.arrays import Booleans, Floats, Integers
 from inlapy.laplace.newton import Expansion, Field, Joint, Point
 from inlapy.marginals import Empirical, NormalMixture
 from inlapy.model.approximation import Draws
@@ -56,6 +56,21 @@ class Mixture:
     def settings(self) -> Empirical:
         return Empirical(self.model.hyperparameters.values(self.theta_sample), self.theta_weights)
 
+    @property
+    def structures(self) -> tuple[Booleans, Floats]:
+        return self.model.structures_in(self.theta_sample), self.theta_weights
+
+    def given(self, included: Booleans) -> "Mixture":
+        own, sampled = ((self.model.structures_in(s) == included).all(axis=1) for s in (self.thetas, self.theta_sample))
+        return replace(
+            self,
+            weights=self.weights[own] / self.weights[own].sum(),
+            theta_weights=self.theta_weights[sampled] / self.theta_weights[sampled].sum(),
+            theta_sample=self.theta_sample[sampled],
+            **{name: getattr(self, name)[own] for name in ("thetas", "nodes_modes", "error_modes")},
+            **{name: getattr(self, name)[:, own] for name in ("nodes_moments", "row_moments", "error_moments")},
+        )
+
     @cached_property
     def _values(self) -> Floats:
         return self.model.hyperparameters.values(self.thetas)
@@ -73,14 +88,17 @@ class Mixture:
         first_order = np.zeros(nodes.shape) if self.model.predictor.crossed else None
         kept, spread = np.ones(self.error_modes.shape), np.zeros(self.error_modes.shape)
         for component in np.unique(components):
-            joint = Joint(model, model.hyperparameters.at(self.thetas[component]))
+            chosen, theta = model.at(self.thetas[component])
+            joint = Joint(chosen, chosen.hyperparameters.at(theta))
             expansion = Expansion(Point(joint, Field(self.nodes_modes[component], self.error_modes[component])))
             kept[component], spread[component] = expansion.kept, expansion.spread
             own = np.flatnonzero(components == component)
             moves = expansion.factor.colour(mirrored_normals(model.solver.normals, len(own), rng))
             if first_order is not None and not model.predictor.is_linear:
                 first_order[:, own] = moves
-                moves = moves + bends(expansion, moves, self._expected_second_order(component, expansion))[0]
+                expected = self._expected_second_order(component, expansion)
+                moves = moves + bends(expansion, moves, expected, self.nodes_moments[1, component])[0]
+            moves[chosen.excluded] = 0
             nodes[:, own] += (model.reported(moves.T) - model.mean).T
 
         def errors(rows: Integers, base: Floats, rng: np.random.Generator) -> Floats:
@@ -124,7 +142,7 @@ class Mixture:
         if shapes != (
             (2, count, model.size),
             (2, count, rows),
-            (count, len(model.hyperparameters) + len(mixture.tethers)),
+            (count, len(model.hyperparameters) + len(mixture.tethers) + len(model.selection)),
         ):
             raise ValueError("the mixture does not have the model's shape")
         return mixture
@@ -136,18 +154,17 @@ def mirrored_normals(size: int, count: int, rng: np.random.Generator, adjacent: 
     return np.stack([half, -half], axis=2 if adjacent else 1).reshape(size, -1)[:, :count]
 
 
-def bends(expansion: Expansion, moves: Floats, expected: Floats) -> tuple[Floats, Floats]:
+def bends(expansion: Expansion, moves: Floats, expected: Floats, variances: Floats) -> tuple[Floats, Floats]:
     """For Gaussian moves d, the zero-mean second-order moves b = -S J'W (q(d) - E q) that keep them on the ridge.
 
     Also each row's mean square of J b + q - E q, which is the curvature that the field could not absorb.
     """
     predictor = expansion.model.predictor
-    jacobian = predictor.matrix(expansion.point.jacobian)
     bent, squares = np.empty(moves.shape), np.zeros(predictor.rows)
     width = max(1, BLOCK // predictor.rows)
     for first in range(0, moves.shape[1], width):
         block = slice(first, first + width)
         excess = predictor.second_order(moves[:, block]) - expected[:, None]
-        bent[:, block] = -expansion.factor.solve(jacobian.T @ (expansion.weight[:, None] * excess))
-        squares += ((jacobian @ bent[:, block] + excess) ** 2).sum(axis=1)
+        bent[:, block] = expansion.bend(excess, moves[:, block] ** 2 - variances[:, None])
+        squares += ((expansion.jacobian_matrix @ bent[:, block] + excess) ** 2).sum(axis=1)
     return bent, squares / moves.shape[1]

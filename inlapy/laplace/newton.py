@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from inlapy.arrays import Floats
 from inlapy.model.hyperparameters import HyperState
 from inlapy.model.model import Model
+from inlapy.model.selection import STIFFNESS
 
 MOST_STEPS = 200
 MOST_CONJUGATE_STEPS = 15
@@ -28,13 +30,16 @@ class Joint:
     def __init__(self, model: Model, hyper: HyperState) -> None:
         self.model, self.hyper = model, hyper
         self.error_precision = None if model.error is None else hyper.weights[model.error_weights]
-        self.tethers = model.tethers.springs(hyper.theta)
+        self.springs = model.tethers.springs(hyper.theta) + [(node, STIFFNESS, 0.0) for node in model.excluded.tolist()]
+        self.log_constant = hyper.log_density + model.log_structure
 
     @cached_property
     def prior_precision(self) -> Floats:
         values = self.model.penalties.assemble(self.hyper.weights)
-        for node, precision, _ in self.tethers:
+        for node, precision, _ in self.springs:
             values[self.model.pattern.diagonal[node]] += precision
+        if spheres := self.model.spheres:
+            values[self.model.pattern.diagonal[spheres.nodes]] += spheres.floor
         return values
 
 
@@ -48,7 +53,7 @@ class Point:
         self.eta = self.base + self.error
         self.pull = model.penalties.penalise(hyper.weights, self.x)
         self.value = float(model.likelihood.log_density(self.eta, hyper.family).sum() - self.x @ self.pull / 2)
-        for node, precision, target in joint.tethers:
+        for node, precision, target in joint.springs:
             gap = self.x.item(node) - target
             self.pull[node] += precision * gap
             self.value -= precision * gap * gap / 2
@@ -82,22 +87,26 @@ class Expansion:
         self.gradient = model.predictor.multiply_transposed(point.jacobian, self.residual) - point.pull
         self.precision = joint.prior_precision.copy()
         model.placed.add_information(point.jacobian, self.weight, self.precision)
-        self.factor = model.solver.factor(self.precision)
+        self.factor = model.solver.factor(self.precision, model.spheres.normals(point.x) if model.spheres else None)
 
     @cached_property
     def hessian(self) -> Floats:
-        """The full negative Hessian, H - G."""
-        return self.precision - self.model.placed.curvature(self.model.predictor, self.residual)
+        """The full negative Hessian, H - G. On a sphere it gains the outward pull that the constraint withstands."""
+        values = self.precision - self.model.placed.curvature(self.model.predictor, self.residual)
+        if spheres := self.model.spheres:
+            pull = spheres.totals(spheres.vectors(self.point.x) * self.gradient[spheres.nodes])
+            values[self.model.pattern.diagonal[spheres.nodes]] += pull - spheres.floor
+        return values
 
     def solve_full(self, right: Floats, accuracy: float, enough: float = 0.0) -> Floats:
         """(H - G)^-1 right, by conjugate gradients preconditioned with H. It stops short of negative curvature."""
         direction = self.factor.solve(right)
         size = first = float(right @ direction)
-        if self.model.predictor.is_linear or first <= enough:
+        if (self.model.predictor.is_linear and not self.model.spheres) or first <= enough:
             return direction
         total = np.zeros_like(direction)
         # Without its part along the constraints' normals, which is large and would cost digits.
-        residual = self.model.pattern.multiply(self.precision, direction)
+        residual = self.push(direction)
         for _ in range(MOST_CONJUGATE_STEPS):
             pushed = self.model.pattern.multiply(self.hessian, direction)
             curvature = float(direction @ pushed)
@@ -112,11 +121,29 @@ class Expansion:
             direction = solved + size / previous * direction
         return total + solved
 
-    def bend(self, second_order: Floats) -> Floats:
-        """The move that best cancels a second-order change of the predictor: -S J'W q."""
-        return -self.factor.solve(
-            self.model.predictor.multiply_transposed(self.point.jacobian, self.weight * second_order)
-        )
+    def bend(self, second_order: Floats, squares: Floats, force: Floats | float = 0.0) -> Floats:
+        """The move that best cancels a second-order change q of the predictor: S (force - J'W q). Takes columns.
+
+        `squares` are those of the first-order move, by which it has left each sphere.
+        """
+        model, weighted = self.model, (self.weight * second_order.T).T
+        if second_order.ndim == 1:
+            force = force - model.predictor.multiply_transposed(self.point.jacobian, weighted)
+        else:
+            force = force - self.jacobian_matrix.T @ weighted
+        if not model.spheres:
+            return self.factor.solve(force)
+        sag = model.spheres.sag(self.point.x, squares)
+        return sag + self.factor.solve(force - self.push(sag))
+
+    def push(self, moves: Floats) -> Floats:
+        """H times a vector or columns."""
+        pattern = self.model.pattern
+        return pattern.multiply(self.precision, moves) if moves.ndim == 1 else pattern.to_matrix(self.precision) @ moves
+
+    @cached_property
+    def jacobian_matrix(self) -> sparse.csr_array:
+        return self.model.predictor.matrix(self.point.jacobian)
 
 
 @dataclass(frozen=True)
@@ -131,7 +158,8 @@ class Mode:
 
 
 def find_mode(joint: Joint, start: Field, tolerance: float, most_steps: int = MOST_STEPS) -> Mode:
-    point = Point(joint, start)
+    model, x = joint.model, joint.model.settled(start.x)
+    point = Point(joint, Field(x, start.error))
     for steps in range(1, most_steps + 1):
         expansion = Expansion(point)
         step = expansion.solve_full(expansion.gradient, 0.1, enough=tolerance / 4)
@@ -143,16 +171,19 @@ def find_mode(joint: Joint, start: Field, tolerance: float, most_steps: int = MO
             # Rounding can hide a gain this small, and the step is then a small part of an sd.
             return Mode(expansion, step, decrement, decrement < 0.02, steps)
         point = better
+        # A tether ties its node to one side.
+        if model.spheres and not model.tethers and (x := model.spheres.upright(point.x)) is not point.x:
+            point = Point(joint, Field(x, point.error))
     return Mode(expansion, step, decrement, False, most_steps)
 
 
 def _search_line(expansion: Expansion, step: Floats, decrement: float) -> Point | None:
     """Backtrack along a parabola that follows the ridge of a product (Transtrum and Sethna, 2012)."""
     point, predictor = expansion.point, expansion.model.predictor
-    bend = 0.0 if predictor.is_linear else expansion.bend(predictor.second_order(step[:, None])[:, 0])
+    bend = 0.0 if predictor.is_linear else expansion.bend(predictor.second_order(step[:, None])[:, 0], step**2)
     length = 1.0
     while length > SHORTEST_STEP:
-        x = point.x + length * step + length**2 * bend
+        x = expansion.model.settled(point.x + length * step + length**2 * bend)
         base, jacobian = predictor.linearise(x)
         error = point.error + length * expansion.error_step - (1 - expansion.kept) * (base - point.base)
         trial = Point(point.joint, Field(x, error), (base, jacobian))

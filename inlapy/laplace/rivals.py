@@ -49,6 +49,9 @@ def _other_starts(centre: Conditional) -> Iterator[tuple[Floats, Field]]:
     model, first = centre.model, start.first_theta(centre.model)
     anchors, labels = start.anchors(model), model.hyperparameters.labels
     for anchor in anchors:
+        # Reversing the factor of a unit vector leads only to the mirror image of the same mode.
+        if any(term.prior.unit_length for term in model.field if term.form == anchor):
+            continue
         names = {term.name for term in model.field if term.form == anchor}
         loose = np.array([label.term in names and label.is_scale for label in labels], dtype=bool)
         theta = np.where(loose, np.maximum(first, centre.theta), centre.theta)

@@ -1,24 +1,78 @@
-"""Whether the Laplace approximation can be trusted."""
+"""Whether the Laplace approximation can be trusted. docs/validation.md gives the calibration of these limits."""
+
+import numpy as np
+from scipy.special import ndtr
 
 from inlapy.diagnostics import Diagnostics
+from inlapy.laplace import exact_checks
+from inlapy.laplace.conditional import Conditional
+from inlapy.laplace.curvature import Curvature
 from inlapy.laplace.integration import Integral
-from inlapy.laplace.mixture import Mixture
+from inlapy.laplace.tethering import ridges
 
-RIVAL_SHARE = 0.01
-INTEGRATION_ERROR = 0.1
+# Each measure's limit, and what passing it means. `where` names the worst row or hyperparameter.
+LIMITS = {
+    "rival_share": (0.01, "The posterior has several modes, and the lesser hold about {value:.0%} of its mass."),
+    "integration_error": (0.1, "The hyperparameters' posterior is too irregular to integrate over."),
+    "mean_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
+    "width_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
+    "hyperparameter_bias": (0.2, "The rows hold so little information that {where} is biased by about {value:.1f} sd."),
+    "ridge": (0.3, "A factor of a product is known only to within {value:.0%} of its size."),
+    "curvature": (0.2, "A product is so curved that its correction adds {value:.0%} to a variance."),
+    "sphere": (0.3, "An effect of unit length is so uncertain that it spreads over much of its sphere."),
+    "sign": (0.02, "The sum of an effect of unit length may have either sign, which gives its levels two modes."),
+    "structure_error": (0.3, "The coefficients with point masses depend on each other too much to be weighed singly."),
+}
 
 
-def judge(integral: Integral, mixture: Mixture) -> Diagnostics:
-    main, shares, warnings = integral.regions[0], integral.shares, []
-    converged = main.converged and integral.failed_share <= 0.05
-    if not converged:
-        warnings.append("The search for the most probable hyperparameters did not converge.")
-    if 1 - shares.max() > RIVAL_SHARE:
-        warnings.append(
-            f"The posterior has {len(shares)} modes, and the lesser hold about {1 - shares.max():.0%} of its mass. "
-            "The Laplace approximation cannot weigh them accurately."
-        )
-    if integral.error > INTEGRATION_ERROR or main.cut_short:
-        warnings.append("The hyperparameters' posterior is too irregular to integrate over accurately.")
-    details = {"mode_shares": shares.tolist(), "points": len(mixture.weights), "integration_error": integral.error}
-    return Diagnostics("laplace", converged, not warnings, warnings, details=details)
+def judge(integral: Integral, curvature: Curvature, unweighed_rivals: bool) -> Diagnostics:
+    main = integral.regions[0]
+    centre, model = main.centre, main.model
+    mean_error, width_error, row = exact_checks.slice_errors(centre)
+    bias, axis = exact_checks.theta_bias(main)
+    measures = {
+        "rival_share": 0.5 if unweighed_rivals else _rival_share(integral),
+        "integration_error": 1.0 if main.cut_short else integral.error,
+        "mean_error": mean_error,
+        "width_error": width_error,
+        "hyperparameter_bias": bias,
+        "ridge": max((change for change, _ in ridges(centre)), default=0.0),
+        "curvature": _curvature(centre, curvature),
+        **_spheres(centre),
+        "structure_error": integral.structure_error,
+    }
+    labels = [label.text for label in model.hyperparameters.labels] + ["a product"] * (1 + len(model.tethers))
+    warnings = [
+        LIMITS[name][1].format(value=value, where=labels[axis] if "bias" in name else model.frame.describe_row(row))
+        for name, value in measures.items()
+        if not value <= LIMITS[name][0]
+    ]
+    if not (converged := all(region.converged for region in integral.regions) and integral.failed_share <= 0.05):
+        warnings.insert(0, "The search for the most probable hyperparameters did not converge.")
+    details = {name: float(value) for name, value in measures.items()} | {"points": len(integral.weights)}
+    return Diagnostics("laplace", converged, not warnings, list(dict.fromkeys(warnings)), details=details)
+
+
+def _rival_share(integral: Integral) -> float:
+    """The mass outside the greatest peak of each structure."""
+    greatest: dict[bytes, float] = {}
+    for region, share in zip(integral.regions, integral.shares, strict=True):
+        key = region.model.included.tobytes()
+        greatest[key] = max(greatest.get(key, 0.0), share)
+    return round(1 - sum(greatest.values()), 9)
+
+
+def _curvature(centre: Conditional, curvature: Curvature) -> float:
+    variances = np.abs(centre.inverse[centre.model.pattern.diagonal])
+    nodes = curvature.nodes / (variances + 1e-12 * variances.max())
+    return float(max(nodes.max(), (centre.expansion.kept**2 * curvature.rows / (centre.variance + 1e-300)).max()))
+
+
+def _spheres(centre: Conditional) -> dict[str, float]:
+    if not (spheres := centre.model.spheres):
+        return {}
+    sums = spheres.sums().toarray()
+    sds = np.sqrt(np.abs((sums.T * centre.factor.solve(sums.T)).sum(axis=0)))
+    scores = sums[:, spheres.nodes] @ spheres.vectors(centre.field.x) / (sds + 1e-300)
+    spread = spheres.totals(centre.inverse[centre.model.pattern.diagonal[spheres.nodes]])
+    return {"sphere": float(spread.max()), "sign": float(ndtr(-scores.min()))}

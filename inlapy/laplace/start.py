@@ -52,7 +52,7 @@ def first_field(joint: Joint) -> Field:
         # Two products of one shape would otherwise stay equal for ever.
         sizes = np.abs(model.predictor.constants).mean(axis=0)
         x = 0.05 * model.generic_field() * held * np.concatenate([np.full(t.size, sizes[t.form]) for t in model.field])
-    return refit(joint, x, held, model.likelihood.guess)
+    return refit(joint, model.settled(x), held, model.likelihood.guess)
 
 
 def refit(joint: Joint, x: Floats, held: Booleans, eta: Floats) -> Field:

@@ -65,16 +65,14 @@ class Transport:
             -1, len(self.field)
         )
         self.has_change = np.array([bool(profile.changes) for profile in profiles for _ in profile.at], dtype=bool)
-        self.log_volume = float(np.log(self.root.diagonal()).sum())
+        self.log_scales = np.log(self.root.diagonal())
+        self.log_widths = self.log_scales + np.array([profile.log_total for profile in profiles])
         # The integral of the Laplace value, were the axes independent.
-        self.log_mass = centre.value + self.log_volume + sum(profile.log_total for profile in profiles)
+        self.log_mass = centre.value + float(self.log_widths.sum())
 
     def _follow(self, points: Floats, inverse: bool) -> tuple[Floats, Floats, Floats]:
-        out, shares, volumes = (
-            np.zeros(points.shape),
-            np.zeros((len(points), len(self.has_change))),
-            np.zeros(len(points)),
-        )
+        out, volumes = np.zeros(points.shape), np.zeros(points.shape)
+        shares = np.zeros((len(points), len(self.has_change)))
         grids = self.grids[::-1] if inverse else self.grids
         shear.follow(*grids, *self.shear, inverse, np.ascontiguousarray(points), out, shares, volumes)
         return out, shares, volumes
@@ -84,13 +82,13 @@ class Transport:
         return self.peak + np.concatenate(blocks) @ self.root.T
 
     def scores(self, thetas: Floats) -> tuple[Floats, Floats]:
-        """The inverse map, and the log of the volume that a unit of scores takes up in theta."""
+        """The inverse map, and for each axis the log of the length that a unit of its score takes up in theta."""
         scores, _, volumes = self._follow((thetas - self.peak) @ self.inverse_root.T, True)
-        return scores, self.log_volume - volumes
+        return scores, self.log_scales - volumes
 
     def log_density(self, thetas: Floats) -> Floats:
         scores, volumes = self.scores(thetas)
-        return -(scores**2 + np.log(2 * np.pi)).sum(axis=1) / 2 - volumes
+        return -((scores**2 + np.log(2 * np.pi)) / 2 + volumes).sum(axis=1)
 
     def guess(self, scores: Floats) -> Field:
         """The conditional mode for one point, roughly: its changes along each axis are added up."""

@@ -1,18 +1,21 @@
 """The stationary autoregression of first order."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 
 from inlapy.arrays import Floats
 from inlapy.errors import DataError
-from inlapy.formula.options import flag
+from inlapy.formula.options import flag, is_constant
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import Fixed, LogitNormal, read_bounded_prior
 from inlapy.latent.fixed import SLOPE_SD
+from inlapy.latent.levels import Axis
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, with_scale
 from inlapy.latent.series import Series
+from inlapy.latent.spike import Spike, read_coefficient_prior
 
 # R-INLA's default: precision 0.15 on log((1 + rho) / (1 - rho)).
 DEFAULT_LOGIT_SD = 0.15**-0.5
@@ -35,10 +38,52 @@ class Autoregression(Series, name="ar1"):
         setting = read_bounded_prior(rho, "rho", lowest, 1) if rho else LogitNormal(0, DEFAULT_LOGIT_SD, lowest, 1)
         self.parameters["rho"] = setting
         self.may_be_negative = (setting.value if isinstance(setting, Fixed) else setting.value(np.array(-50.0))) < 0
-        if flag(call, "trend", False):
+        trend = call.options.get("trend")
+        if trend is not None and (trend.kind == "call" or flag(call, "trend", False)):
             self.coefficients = ("intercept", "slope")
-            self.trend_priors = [(0.0, SLOPE_SD)] * 2
+            self.trend_priors = [
+                read_coefficient_prior(trend, context) if trend.kind == "call" else (0.0, SLOPE_SD)
+            ] * 2
+        summed = "sum" in call.options and not is_constant(call.options["sum"], None)
+        self.conditions_given_trend = summed and any(isinstance(prior, Spike) for prior in self.trend_priors)
         self.assemble()
+
+    def assemble(self) -> None:
+        """With point masses, `sum=` conditions the series given its trend, so that the slabs stay as they are stated.
+
+        That divides the density by N(0; 1'Wb, v), with v the variance of the sum. Since 1'x = 0, it equals a further
+        penalty [(1'x)^2 - (1'x - 1'Wb)^2] / v, in which form the precision stays positive definite.
+        """
+        super().assemble()
+        if self.conditions_given_trend:
+            ones, totals = (
+                np.append(np.ones(self.level_count), [0, 0]),
+                np.append(0 * self.distance, self.trend().sum(axis=0)),
+            )
+            cross = np.outer(ones, totals)
+            self.penalties = Penalties.stack([self.penalties, Penalties.of(cross + cross.T - np.outer(totals, totals))])
+            self.lags, self.lag_counts = np.unique(np.abs(self.distance[:, None] - self.distance), return_counts=True)
+
+    def widened(self, axis: Axis) -> Series:
+        plain = copy.copy(self)
+        plain.conditions_given_trend = False
+        return Series.widened(plain, axis)
+
+    def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
+        weights, slopes = super().weights(values)
+        if not self.conditions_given_trend:
+            return weights, slopes
+        sd, rho = values
+        total = self.lag_counts @ rho**self.lags
+        change = self.lag_counts[1:] @ (self.lags[1:] * rho ** (self.lags[1:] - 1))
+        weight = 1 / (sd**2 * total)
+        return np.append(weights, weight), np.vstack([slopes, [-2 * weight / sd, -weight * change / total]])
+
+    def slab_weight(self, coefficient: str, values: Sequence[float]) -> tuple[float, Floats]:
+        """That of one innovation, as in Liu et al. (equation 7)."""
+        sd, rho = values
+        weight = 1 / (sd**2 * (1 - rho**2))
+        return weight, np.array([-2 * weight / sd, 2 * rho * weight / (1 - rho**2)])
 
     def _has_whole_spacings(self) -> bool:
         return bool((self.distance == np.round(self.distance)).all())

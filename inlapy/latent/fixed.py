@@ -9,10 +9,11 @@ from scipy import sparse
 from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import normal_text, read_normal
+from inlapy.hyperpriors import normal_text
 from inlapy.latent.levels import levels_present, match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Prior
+from inlapy.latent.spike import Selectable, Spike, read_coefficient_prior
 
 SLOPE_SD = 1000**0.5
 
@@ -26,13 +27,23 @@ class FixedEffect(Prior):
     def __init__(self, call: Node, context: Context) -> None:
         self.call, self.indices, self.parameters = call, (), {}
         prior = call.options.get("prior")
-        self.prior_mean, self.sd = (0.0, self.default_sd) if prior is None else read_normal(prior)
-        self.text = normal_text(self.prior_mean, self.sd)
+        found = (0.0, self.default_sd) if prior is None else read_coefficient_prior(prior, context)
+        self.spike = found if isinstance(found, Spike) else None
+        if not isinstance(found, Spike):
+            self.prior_mean, self.sd = found
+        elif found.sd is None:
+            raise found.call.error("Give the sd of a non-zero coefficient, as in spike(0.5, 1). Results depend on it.")
+        else:
+            self.prior_mean, self.sd = 0.0, found.sd
+        self.text = self.spike.text if self.spike else normal_text(self.prior_mean, self.sd)
         self._set_levels(np.array([""]))
 
     def _set_levels(self, levels: np.ndarray) -> None:
         self.levels = (levels,)
         self.penalties = Penalties.diagonal(np.full(len(levels), self.sd**-2))
+        if self.spike:
+            name = "intercept" if self.call.value == "intercept" else "slope"
+            self.selectable = tuple(Selectable(name, node, 0, self.spike) for node in range(len(levels)))
 
     def describe(self) -> dict[str, str]:
         return {"coefficient": self.text}

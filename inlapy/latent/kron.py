@@ -103,7 +103,9 @@ class Kronecker(Prior, name="kron"):
 def _read_factor(call: Node, context: Context) -> Prior:
     if not call.is_call(*PRIORS):
         raise call.error("The arguments of kron() are terms, such as rw1(year) or icar(region, graph=g).")
-    if shared := sorted(set(call.options) & {"name", "prior", "sum", "mean", "weights", "orthogonal", "by", "shared"}):
+    if shared := sorted(
+        set(call.options) & {"name", "norm", "prior", "sum", "mean", "weights", "orthogonal", "by", "shared"}
+    ):
         raise call.error(f"{shared[0]}= belongs to kron() itself, not to one of its factors.")
     check_options(call, PRIORS[call.value].options)
     factor = PRIORS[call.value](call, context)

@@ -17,6 +17,7 @@ from inlapy.hyperpriors import Setting, read_sd_prior
 from inlapy.io.graph import Graph
 from inlapy.latent.levels import match_levels
 from inlapy.latent.penalties import Penalties
+from inlapy.latent.spike import Selectable
 
 PRIORS: dict[str, type["Prior"]] = {}
 LinearMap = Callable[[Floats], Floats]
@@ -65,9 +66,12 @@ class Prior(ABC):
     # The penalties act on independent sets of contrasts, so that log|Q| = sum_k rank_k log weight_k + constant.
     independent_penalties: bool = True
     # Q = I / sd^2.
-    independent_levels: ClassVar[bool] = False
+    independent_levels: bool = False
     sums_to_zero: ClassVar[bool] = False
     coefficients: tuple[str, ...] = ()
+    selectable: tuple[Selectable, ...] = ()
+    # The nodes plus their mean are confined to the unit sphere.
+    unit_length: bool = False
 
     indices: tuple[Node, ...]
     levels: tuple[np.ndarray, ...]
@@ -116,6 +120,10 @@ class Prior(ABC):
         """The weights, and their derivatives by each parameter in a column. `values` follows `parameters`."""
         (sd,) = values
         return np.array([sd**-2]), np.array([[-2 * sd**-3]])
+
+    def log_determinant(self, weights: Floats) -> tuple[float, Floats] | None:
+        """What stands for log|Q| in the density, with its derivatives, where it cannot be had by factoring Q."""
+        return None
 
     def null_space(self) -> sparse.csc_array:
         """Independent columns that span the directions in which the prior is flat."""

@@ -8,10 +8,12 @@ from scipy import sparse
 from inlapy.arrays import Floats
 from inlapy.formula.options import flag, is_constant
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import read_normal
 from inlapy.latent.penalties import Penalties, standardised
 from inlapy.latent.prior import Context, Prior
 from inlapy.latent.series import Series
+from inlapy.latent.spike import read_coefficient_prior
+
+FLAT = (0.0, np.inf)
 
 
 class RandomWalk(Series):
@@ -28,7 +30,7 @@ class RandomWalk(Series):
         return Prior.weights(self, values)
 
     def null_space(self) -> sparse.csc_array:
-        flat = np.isinf([sd for _, sd in self.trend_priors])
+        flat = np.array([prior == FLAT for prior in self.trend_priors], dtype=bool)
         free_trend = np.vstack([self.trend(), np.eye(len(flat))])[:, flat]
         return sparse.csc_array(np.hstack([np.pad(self._polynomials(), ((0, len(flat)), (0, 0))), free_trend]))
 
@@ -42,26 +44,37 @@ class RandomWalk(Series):
 
 
 class FirstOrderWalk(RandomWalk, name="rw1"):
-    """x_(i+1) - x_i ~ N(drift h_i, sd^2 h_i / scale), where h_i is the spacing."""
+    """x_t - x_(t-1) ~ N(drift + slope t, sd^2 / scale), with t = 1, 2, ... A spacing h adds up h such steps."""
 
-    options = ("scale", "drift")
+    options = ("scale", "drift", "slope")
     order = 1
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
-        # The trend is centred, so that a drift's prior mean leaves the effect's sum alone.
-        self.middle = self.distance.mean()
-        drift = call.options.get("drift")
-        if drift is not None and not is_constant(drift, False):
-            self.coefficients = ("drift",)
-            self.trend_priors = [(0.0, np.inf) if is_constant(drift, True) else read_normal(drift)]
+        for name in ("drift", "slope"):
+            node = call.options.get(name)
+            if node is not None and not is_constant(node, False):
+                self.coefficients += (name,)
+                self.trend_priors.append(FLAT if is_constant(node, True) else read_coefficient_prior(node, context))
+        # The trend is centred, so that a coefficient's prior mean leaves the effect's sum alone.
+        self.middle, self.time_variance = self._sums().mean(axis=0), float(self.distance.var())
         self.assemble()
 
     def structure(self) -> Penalties:
         return self._squares(np.outer(np.diff(self.distance) ** -0.5, [-1.0, 1.0]))
 
+    def _sums(self) -> Floats:
+        t = self.distance + 1
+        return np.column_stack([t, t * (t + 1) / 2])[:, [name in self.coefficients for name in ("drift", "slope")]]
+
     def trend(self) -> Floats:
-        return (self.distance - self.middle)[:, None] if self.coefficients else super().trend()
+        return self._sums() - self.middle
+
+    def slab_weight(self, coefficient: str, values: Sequence[float]) -> tuple[float, Floats]:
+        """As much information as one step holds (Kass and Wasserman, 1995)."""
+        weight, slopes = super().slab_weight(coefficient, values)
+        information = self.scale * (self.time_variance if coefficient == "slope" else 1.0)
+        return information * weight, information * slopes
 
 
 class SecondOrderWalk(RandomWalk, name="rw2"):

@@ -14,6 +14,7 @@ from inlapy.hyperpriors import normal_text
 from inlapy.latent.levels import Axis, match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, LinearMap, Prior
+from inlapy.latent.spike import Selectable, Spike
 
 
 class Series(Prior):
@@ -34,7 +35,7 @@ class Series(Prior):
             raise call.error(f"This term needs at least {self.fewest_levels} levels, but has {self.level_count}.")
         self.origin = float(self.axis.values[0])
         # The mean and the sd of each trend coefficient's prior; an infinite sd is flat.
-        self.trend_priors: list[tuple[float, float]] = []
+        self.trend_priors: list[tuple[float, float] | Spike] = []
 
     @abstractmethod
     def structure(self) -> Penalties:
@@ -51,32 +52,52 @@ class Series(Prior):
     def distance(self) -> Floats:
         return self.axis.distance(self.origin)
 
+    def slab_weight(self, coefficient: str, values: Sequence[float]) -> tuple[float, Floats]:
+        """The precision of a slab that was given no sd, and its derivatives."""
+        weights, slopes = self.structure_weights(values)
+        return weights[0], slopes[0]
+
     @property
-    def _trend_precisions(self) -> Floats:
-        return np.array([sd**-2 for _, sd in self.trend_priors])
+    def _normals(self) -> Floats:
+        """The mean and the sd of each coefficient. One with a point mass has a penalty of its own, so is flat here."""
+        return np.array([(0.0, np.inf) if isinstance(p, Spike) else p for p in self.trend_priors]).reshape(-1, 2).T
 
     def assemble(self) -> None:
-        self.penalties = self.structure()
-        if self.coefficients:
-            self.penalties = self.penalties.around(self.trend())
-        self._has_trend_penalty = bool(self._trend_precisions.any())
-        if self._has_trend_penalty:
-            own = Penalties.diagonal(self._trend_precisions)
-            self.penalties = Penalties.stack([self.penalties, own], [0, len(self.axis.values)])
+        size, precisions = len(self.axis.values), self._normals[1] ** -2.0
+        parts = [self.structure().around(self.trend()) if self.coefficients else self.structure()]
+        self._has_trend_penalty = bool(precisions.any())
+        parts += [Penalties.diagonal(precisions)] * self._has_trend_penalty
+        self.selectable = ()
+        for place, prior in enumerate(self.trend_priors):
+            if isinstance(prior, Spike):
+                penalty = sum(part.count for part in parts)
+                self.selectable += (Selectable(self.coefficients[place], size + place, penalty, prior),)
+                parts.append(Penalties.diagonal(np.eye(len(precisions))[place]))
+        self.penalties = Penalties.stack(parts, [0] + [size] * (len(parts) - 1))
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         weights, slopes = self.structure_weights(values)
-        if not self._has_trend_penalty:
+        if not (self._has_trend_penalty or self.selectable):
             return weights, slopes
-        return np.append(weights, 1.0), np.vstack([slopes, np.zeros(len(values))])
+        still = np.zeros(len(values))
+        added = [(1.0, still)] * self._has_trend_penalty + [
+            self.slab_weight(each.coefficient, values) if each.spike.sd is None else (each.spike.sd**-2, still)
+            for each in self.selectable
+        ]
+        return np.concatenate([weights, [own for own, _ in added]]), np.concatenate([slopes, [own for _, own in added]])
 
     def describe(self) -> dict[str, str]:
-        trend = (normal_text(*prior) for prior in self.trend_priors)
+        trend = (prior.text if isinstance(prior, Spike) else normal_text(*prior) for prior in self.trend_priors)
         return super().describe() | dict(zip(self.coefficients, trend, strict=True))
 
     def mean(self) -> Floats:
-        means = np.array([mean for mean, _ in self.trend_priors])
-        return np.concatenate([self.trend() @ means, means])
+        return np.concatenate([self.trend() @ self._normals[0], self._normals[0]])
+
+    def widened(self, axis: Axis) -> "Series":
+        wider = copy.copy(self)
+        wider.axis = axis
+        wider.assemble()
+        return wider
 
     def locate(self, frame: Frame) -> Integers:
         return match_levels(self.levels, [frame.labels(self.index) if self.categories else self._positions(frame)])
@@ -86,9 +107,7 @@ class Series(Prior):
         if self.categories:
             return super().extension(frame)
         wanted = self._positions(frame)
-        wider = copy.copy(self)
-        wider.axis = self.axis.widened(wanted, self.call.text)
-        wider.assemble()
+        wider = self.widened(self.axis.widened(wanted, self.call.text))
         values = wider.axis.values
         fitted = np.isin(values, self.axis.values)
         later = values > self.axis.values[-1]

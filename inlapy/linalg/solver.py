@@ -75,12 +75,17 @@ class Solver:
         """The memory of a factor, its selected inverse and their indices."""
         return 40.0 * self.analysis.entries + 32.0 * self.border.size
 
-    def factor(self, values: Floats) -> "Factor":
+    def factor(self, values: Floats, further: Floats | None = None) -> "Factor":
+        """`further` constraints hold for this factor alone: orthonormal columns, on nodes that no others touch."""
+        border, rank = self.border, self.rank
+        if further is not None:
+            further = further if self.basis is None else self.basis.T @ further
+            border, rank = np.hstack([further, border]), rank + further.shape[1]
         values = values.copy() if self.congruence is None else self.congruence.forward(values)
         places = self.reduced.diagonal[self.pins]
         stiffness = np.where(values[places] > 0, values[places], 1.0)
         values[places] += stiffness
-        return Factor(self, self.analysis.factor(values), stiffness)
+        return Factor(self, self.analysis.factor(values), border, rank, stiffness)
 
 
 def _analyse(pattern: Pattern, backend: str | None) -> Analysis:
@@ -104,14 +109,14 @@ class Factor:
     2005, section 2.3.3), and taking the springs off stretches others. So S = C'^-1 (I + U diag(gain) U') C^-1 exactly.
     """
 
-    def __init__(self, solver: Solver, cholesky: Cholesky, stiffness: Floats) -> None:
-        self.solver, self.cholesky = solver, cholesky
+    def __init__(self, solver: Solver, cholesky: Cholesky, border: Floats, rank: int, stiffness: Floats) -> None:
+        self.solver, self.cholesky, self.rank = solver, cholesky, rank
         self.log_determinant = cholesky.log_determinant
-        self.directions, self.gain = solver.border, np.zeros(0)
-        if not solver.rank:
+        self.directions, self.gain = border, np.zeros(0)
+        if not rank:
             return
-        rank, width = solver.rank, min(solver.border.shape)
-        reflectors, scalars, _, _ = lapack.dgeqrf(cholesky.forward(solver.border), overwrite_a=1)
+        width = min(border.shape)
+        reflectors, scalars, _, _ = lapack.dgeqrf(cholesky.forward(border), overwrite_a=1)
         self.directions = lapack.dorgqr(reflectors[:, :width], scalars)[0]
         self.gain = np.full(width, -1.0)
         self.log_determinant += 2 * float(np.log(np.abs(reflectors.diagonal()[:rank])).sum())
@@ -152,7 +157,7 @@ class Factor:
     @property
     def ignored(self) -> Floats:
         """Orthonormal columns that span the null space of B."""
-        return self.directions[:, : self.solver.rank]
+        return self.directions[:, : self.rank]
 
     def selected_inverse(self) -> Floats:
         """S on the pattern of H."""

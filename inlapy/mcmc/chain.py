@@ -49,13 +49,14 @@ class Chain:
         self.proposals, self.rng = proposals, np.random.default_rng([seed, 7, number])
         self.warmup = Warmup(dimension(model), WARMUP, NUTS_ACCEPTANCE)
         self.angle, self.caution, self.excess = 1.5, 1.0, 0.0
-        self.strides = 2 * proposals.transports[0].root.diagonal()
+        self.strides = 2 * proposals.charts[0].transport.root.diagonal()
         self.depths: list[int] = []
         self.visited: list[tuple[Floats, bool]] = []
-        self.moves = min(1 + math.ceil(proposals.size / 7), 8) if proposals.size else 0
+        size, self.probit_means = proposals.size + len(model.selection), model.selection.first_means
+        self.moves = min(1 + math.ceil(size / 7), 8) if size else 0
         # Chains start at different peaks, so that R-hat sees any failure to move between them.
         for shrinkage in 0.5 ** np.arange(12):
-            self.located = proposals.fresh(self.rng, number % len(proposals.transports))
+            self.located = proposals.fresh(self.rng, number % len(proposals.charts))
             self.position = 0.5 * shrinkage * self.rng.standard_normal(dimension(model))
             whitening = self._whiten(model, self.located, Record())
             if whitening and math.isfinite(whitening.log_density(self.position)):
@@ -69,15 +70,17 @@ class Chain:
         while len(record.thetas) < draws:
             keep = self.warmup.done
             for _ in range(thinning if keep else 1):
-                if self.moves and self.rng.random() < HELD_SHARE:
+                self.probit_means = model.selection.redraw(self.probit_means, self.located.included, self.rng)
+                if self.proposals.size and self.rng.random() < HELD_SHARE:
                     whitening = self._move_theta_alone(whitening, record)
                 whitening, accepted = self._move_theta(whitening, record)
                 transition = self._move_field(whitening, record)
                 record.divergences += keep and transition.divergent
             if keep:
                 point = whitening.point(self.position)
-                record.thetas.append(self.located.theta)
-                record.fields.append(point.x)
+                x = whitening.model.settled(point.x)
+                record.thetas.append(self.located.state)
+                record.fields.append(model.spheres.upright(x) if model.spheres else x)
                 record.errors.append(point.error.astype(np.float32) if model.error else np.zeros(0, np.float32))
                 record.statistics.append(
                     (*(getattr(transition, name) for name in STATISTICS[:4]), accepted, self.excess)
@@ -89,14 +92,14 @@ class Chain:
         if not ((low <= located.theta) & (located.theta <= high)).all():
             return None
         try:
-            whitening = Whitening(model, located.theta, self.proposals.guess(located))
+            whitening = Whitening(model.with_structure(located.included), located.theta, self.proposals.guess(located))
         except (NotPositiveDefinite, OverflowError):
             return None
         record.factorisations += whitening.factorisations
         return whitening
 
     def adopt(self, proposals: Proposals) -> None:
-        self.proposals, self.located = proposals, proposals.locate(self.located.theta)
+        self.proposals, self.located = proposals, proposals.locate(self.located.theta, self.located.included)
 
     def _move_theta(self, whitening: Whitening, record: Record) -> tuple[Whitening, float]:
         """One draw that is independent of the last, then steps of widely varying length."""
@@ -127,14 +130,14 @@ class Chain:
             if low[axis] <= theta[axis] <= high[axis]:
                 with suppress(NotPositiveDefinite, OverflowError):
                     trial = Point(Joint(model, model.hyperparameters.at(theta)), field, tangent)
-                    rise = trial.value + trial.joint.hyper.log_density - point.value - point.joint.hyper.log_density
+                    rise = _height(trial) - _height(point)
                     chance = math.exp(min(rise, 0)) if math.isfinite(rise) else 0.0
             if self.rng.random() < chance:
                 point = trial
             if not self.warmup.done:
                 self.strides[axis] *= math.exp(0.5 * (chance - THETA_ACCEPTANCE))
             record.gradients += 1
-        located = self.proposals.locate(point.joint.hyper.theta)
+        located = self.proposals.locate(point.joint.hyper.theta, self.located.included)
         if (moved := self._whiten(model, located, record)) is None:
             return whitening
         self.located, self.position = located, moved.position(point, self.rng)
@@ -142,11 +145,18 @@ class Chain:
 
     def _excess(self, whitening: Whitening, located: Located) -> float:
         """The log of the posterior over the proposal and a standard normal position: constant if Laplace is exact."""
-        return whitening.log_density(self.position) - located.log_density + float(self.position @ self.position) / 2
+        selection = whitening.model.selection
+        prior = float(selection.log_chances(located.included, self.probit_means).sum()) if selection else 0.0
+        return (
+            prior
+            + whitening.log_density(self.position)
+            - located.log_density
+            + float(self.position @ self.position) / 2
+        )
 
     def _learn(self, accepted: int) -> None:
         """Where the Laplace fit is so biased that independent draws fail, also propose where the chain has been."""
-        self.visited.append((self.located.theta, accepted == self.moves))
+        self.visited.append((self.located.state, accepted == self.moves))
         if len(self.visited) == 2 * WARMUP // 3:
             thetas, successes = zip(*self.visited[WARMUP // 4 :], strict=True)
             if np.mean(successes) < 0.1:
@@ -168,3 +178,10 @@ class Chain:
         self.position = state.position
         record.gradients += transition.leapfrogs + 1
         return transition
+
+
+def _height(point: Point) -> float:
+    spheres = point.joint.model.spheres
+    return (
+        point.value + point.joint.log_constant + (spheres.fold(point.x, point.joint.hyper.weights)[0] if spheres else 0)
+    )

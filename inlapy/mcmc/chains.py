@@ -7,10 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from inlapy.arrays import Floats, Integers
+from inlapy.arrays import Booleans, Floats, Integers
+from inlapy.errors import FitError
 from inlapy.marginals import Empirical
 from inlapy.model.approximation import Draws
 from inlapy.model.model import Model
+
+FEWEST_GIVEN = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,17 @@ class Chains:
     @cached_property
     def settings(self) -> Empirical:
         return Empirical(self.model.hyperparameters.values(_pooled(self.thetas)))
+
+    @property
+    def structures(self) -> tuple[Booleans, Floats]:
+        structures = self.model.structures_in(_pooled(self.thetas))
+        return structures, np.full(len(structures), 1 / len(structures))
+
+    def given(self, included: Booleans) -> "Chains":
+        own = (self.structures[0] == included).all(axis=1)
+        if own.sum() < FEWEST_GIVEN:
+            raise FitError(f"Only {own.sum()} draws have the likeliest structure, which is too few. Raise ess=.")
+        return Chains(self.model, *(_pooled(values)[own][None] for values in self.arrays().values()))
 
     def _choose(self, count: int, rng: np.random.Generator) -> Integers:
         """Every kept draw once before any is used twice."""

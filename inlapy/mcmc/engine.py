@@ -40,12 +40,12 @@ class Sampler:
         self.sampling, self.reported_model, self.model = (
             sampling,
             laplace.mixture.model,
-            laplace.regions[0].centre.model,
+            laplace.integral.regions[0].model,
         )
-        proposals = Proposals.of([region.transport for region in laplace.regions])
+        proposals = Proposals.of(laplace.integral.charts)
         self.chains = [Chain(self.model, proposals, number, seed) for number in range(CHAINS)]
         # A short run can miss a rare passage between modes, and then overstates its ESS.
-        several = len(laplace.diagnostics.details["mode_shares"]) > 1
+        several = laplace.diagnostics.details["rival_share"] > 0
         self.first_draws = max(50, math.ceil(0.6 * sampling.ess), 2 * min(sampling.ess, DEFAULT_ESS) * several)
         self.largest_rhat = 1 + min((LARGEST_RHAT - 1) * max(1, DEFAULT_ESS / sampling.ess), 0.1)
         self.least_cost = work.least_cost(self.model, self.chains, self.first_draws)

@@ -28,6 +28,11 @@ def monitor(chains: Chains, wanted: float) -> Worst:
     groups += [
         ([name] * (place.stop - place.start), chains.nodes.values[:, place]) for name, place in model.places.items()
     ]
+    names = [f"the inclusion of {each.term} {each.level} {each.coefficient}" for each in model.selection.indicators]
+    # An indicator that almost never changes has no ESS to speak of, and needs none.
+    included = chains.structures[0]
+    open_ = np.flatnonzero(np.abs(included.mean(axis=0) - 0.5) < 0.48)
+    groups.append(([names[at] for at in open_], included[:, open_] * 1.0))
     worst = Worst(np.inf, np.inf, 1.0, "")
     for names, values in groups:
         if names:

@@ -4,6 +4,7 @@ import numpy as np
 
 from inlapy.arrays import Floats
 from inlapy.laplace.newton import Field, Joint, Point, find_mode
+from inlapy.mcmc.stereographic import Stereographic
 from inlapy.model.model import Model
 
 # The centre needs only to be a fixed function of theta that is near the mode. The sampler is exact wherever it is.
@@ -19,51 +20,61 @@ class Whitening:
     """
 
     def __init__(self, model: Model, theta: Floats, guess: Field) -> None:
-        self.model, self.theta = model, theta
-        self.joint = Joint(model, model.hyperparameters.at(theta))
+        self.model, self.joint = model, Joint(model, model.hyperparameters.at(theta))
         mode = find_mode(self.joint, guess, TOLERANCE, MOST_STEPS)
         expansion, self.factorisations = mode.expansion, mode.steps
-        self.factor, self.centre = expansion.factor, expansion.point.x + mode.step
-        self.ignored = self.factor.ignored
-        self.precision = expansion.precision
+        self.factor, self.precision, self.ignored = expansion.factor, expansion.precision, expansion.factor.ignored
+        self.centre = expansion.point.x + mode.step
+        self.chart = Stereographic(model.spheres, expansion.point.x) if model.spheres else None
         self.absorbed, self.error_sd = 1 - expansion.kept, np.sqrt(expansion.spread)
         self.error_offset = expansion.point.error + expansion.error_step + self.absorbed * expansion.point.base
-        self.log_constant = self.joint.hyper.log_density - self.factor.log_determinant / 2
+        self.log_constant = self.joint.log_constant - self.factor.log_determinant / 2
         if model.error is not None:
             self.log_constant += float(np.log(self.error_sd).sum())
 
     def point(self, position: Floats) -> Point:
-        model, split = self.model, self.model.solver.normals
-        x = self.centre + self.factor.colour(position[:split])
+        return self._evaluate(position)[0]
+
+    def log_density(self, position: Floats) -> float:
+        """Of theta and the position together, Jacobian included."""
+        return self._evaluate(position)[1]
+
+    def _evaluate(self, position: Floats) -> tuple[Point, float, Floats, Floats]:
+        model, split = self.model, len(self.ignored)
+        x = tangents = self.centre + self.factor.colour(position[:split])
+        idle = position[:split] @ self.ignored
+        value = self.log_constant - float(idle @ idle) / 2
+        if self.chart:
+            x, tangents, log_jacobian = self.chart.project(x)
+            value += log_jacobian + self.chart.spheres.fold(x, self.joint.hyper.weights)[0]
         base, jacobian = model.predictor.linearise(x)
         error = self.error_offset - self.absorbed * base
         if model.error is not None:
             error += self.error_sd * position[split:]
-        return Point(self.joint, Field(x, error), (base, jacobian))
-
-    def position(self, point: Point, rng: np.random.Generator) -> Floats:
-        """The inverse of `point`, with new values for the parts that it ignores."""
-        white = self.factor.colour_transposed(self.model.pattern.multiply(self.precision, point.x - self.centre))
-        white += self.ignored @ rng.standard_normal(self.ignored.shape[1])
-        if self.model.error is None:
-            return white
-        return np.concatenate([white, (point.error - self.error_offset + self.absorbed * point.base) / self.error_sd])
-
-    def log_density(self, position: Floats) -> float:
-        """Of theta and the position together, Jacobian included."""
-        idle = position[: len(self.ignored)] @ self.ignored
-        return self.log_constant + self.point(position).value - float(idle @ idle) / 2
+        point = Point(self.joint, Field(x, error), (base, jacobian))
+        return point, value + point.value, idle, tangents
 
     def density_and_gradient(self, position: Floats) -> tuple[float, Floats]:
-        model, point, split = self.model, self.point(position), len(self.ignored)
+        model, split, (point, value, idle, tangents) = self.model, len(self.ignored), self._evaluate(position)
         score, gradient = model.likelihood.derivatives(point.eta, self.joint.hyper.family)[0], np.empty(len(position))
         if self.joint.error_precision is not None:
             by_error = score - self.joint.error_precision * point.error
             score, gradient[split:] = score - self.absorbed * by_error, self.error_sd * by_error
         by_field = model.predictor.multiply_transposed(point.jacobian, score) - point.pull
-        idle = position[:split] @ self.ignored
+        if self.chart:
+            by_field += self.chart.spheres.fold(point.x, self.joint.hyper.weights)[1]
+            self.chart.pull_back(by_field, point.x, tangents)
         gradient[:split] = self.factor.colour_transposed(by_field) - self.ignored @ idle
-        return self.log_constant + point.value - float(idle @ idle) / 2, gradient
+        return value, gradient
+
+    def position(self, point: Point, rng: np.random.Generator) -> Floats:
+        """The inverse of `point`, with new values for the parts that it ignores."""
+        move = (self.chart.unproject(point.x) if self.chart else point.x) - self.centre
+        white = self.factor.colour_transposed(self.model.pattern.multiply(self.precision, move))
+        white += self.ignored @ rng.standard_normal(self.ignored.shape[1])
+        if self.model.error is None:
+            return white
+        return np.concatenate([white, (point.error - self.error_offset + self.absorbed * point.base) / self.error_sd])
 
 
 def dimension(model: Model) -> int:

@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from inlapy.arrays import Floats, Integers
+from inlapy.arrays import Booleans, Floats, Integers
 from inlapy.marginals import Marginals
 from inlapy.model.model import Model
 
@@ -47,6 +47,13 @@ class Approximation(Protocol):
     @property
     def settings(self) -> Marginals:
         """Of every hyperparameter setting, on the scale that users see."""
+
+    @property
+    def structures(self) -> tuple[Booleans, Floats]:
+        """A weighted sample of which selectable coefficients are included."""
+
+    def given(self, included: Booleans) -> "Approximation":
+        """The posterior under one structure."""
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws: ...
 

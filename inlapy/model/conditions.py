@@ -21,6 +21,7 @@ def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) ->
         raise call.options[given[1]].error(f"{given[1]}= stands in place of {given[0]}=, so give only one.")
     if "weights" in call.options and "mean" not in call.options:
         raise call.options["weights"].error("weights= goes with mean=, as in mean=1, weights=deaths.")
+    _check_combinations(prior)
     shift, weights = _level(prior, frame, nodes, copies)
     each = [rows for rows in (prior.own_constraints(), _polynomials(prior)) if rows is not None]
     parts = each if copies == 1 else [sparse.kron(sparse.eye_array(copies), rows, format="csr") for rows in each]
@@ -29,6 +30,17 @@ def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) ->
     if len(parts) > 1:
         return shift, sparse.csr_array(sparse.vstack(parts))
     return shift, sparse.csr_array(parts[0] if parts else (0, copies * prior.size))
+
+
+def _check_combinations(prior: Prior) -> None:
+    options = prior.call.options
+    if prior.unit_length and "orthogonal" in options:
+        raise options["orthogonal"].error("orthogonal= cannot be combined with norm=1.")
+    # A constraint that bears on a coefficient would change its slab, and with that the odds of its point mass.
+    allowed = ("sum", "mean") if prior.sums_to_zero else ("sum",) if prior.coefficients else ()
+    for name in (name for name in OPTIONS if name in options and name not in (*allowed, "weights")):
+        if prior.selectable:
+            raise options[name].error(f"{name}= cannot be combined with spike() in this term.")
 
 
 def _level(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> tuple[float, Floats | None]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
+from inlapy.arrays import Floats, Integers
 from inlapy.hyperpriors import Fixed, HyperPrior, Setting
 from inlapy.latent.levels import label_text
 from inlapy.latent.prior import Prior
@@ -94,6 +94,13 @@ class Hyperparameters:
         wider.bounds = np.hstack([self.bounds, np.tile([[-np.inf], [np.inf]], count)])
         return wider
 
+    def without_slabs(self, weights: Integers, counts: Integers) -> "Hyperparameters":
+        """With so many nodes fewer counted in the normaliser of each of these weights."""
+        fewer = copy.copy(self)
+        fewer.ranks = self.ranks - np.bincount(weights, counts, len(self.ranks))
+        fewer._ranked = np.flatnonzero(fewer.ranks)
+        return fewer
+
     @property
     def index(self) -> pd.MultiIndex:
         return pd.MultiIndex.from_tuples(self.labels, names=Label._fields)
@@ -138,6 +145,7 @@ class Hyperparameters:
         ranks, ranked, slopes = self.ranks[self._ranked], weights[self._ranked], np.zeros(len(weights))
         total, slopes[self._ranked] = float(ranks @ np.log(ranked)), ranks / ranked
         for normaliser, places in self._factored:
-            determinant, slopes[places] = normaliser.evaluate(weights[places])
+            determinant, own = normaliser.evaluate(weights[places])
+            slopes[places] += own
             total += determinant
         return total, slopes

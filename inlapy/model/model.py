@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
+from inlapy.arrays import Booleans, Floats, Integers
 from inlapy.errors import DataError, listing
 from inlapy.formula.frame import Frame
 from inlapy.formula.tree import Formula, parse_formula
@@ -20,7 +20,9 @@ from inlapy.model import identification, memory, tethers
 from inlapy.model.hyperparameters import Hyperparameters
 from inlapy.model.likelihood import Likelihood
 from inlapy.model.predictor import PlacedPredictor, Predictor
+from inlapy.model.selection import STIFFNESS, Selection
 from inlapy.model.specification import Specification
+from inlapy.model.spheres import Spheres, check_unit_lengths
 from inlapy.model.term import Term, product_of, read_names, read_prior
 
 
@@ -46,10 +48,20 @@ class Model:
         self.tethers = tethers.NONE
         self.level, self.centres = np.zeros((2, self.size))
         self.predictor = self._build_predictor()
+        check_unit_lengths(self.terms, self.predictor.constants, self.frame)
         identification.check_products(self.terms, self.predictor)
         self.constraints = sparse.block_diag([term.constraints for term in self.field], format="csr")
         self.hyperparameters = Hyperparameters(self.field, self.error, self.likelihood)
+        layout = self.field, self.places, self.hyperparameters.term_weights
+        self.spheres = Spheres(*layout) if any(term.prior.unit_length for term in self.field) else None
+        self.selection = Selection(*layout)
+        self.included, self.excluded, self.log_structure = (
+            np.ones(len(self.selection), dtype=bool),
+            np.zeros(0, int),
+            0.0,
+        )
         self._place()
+        self._slab_sizes = self._find_slab_sizes()
         identification.check_flat_directions(self.field, self.predictor, self.likelihood, self.generic_field())
 
     def _build_predictor(self) -> Predictor:
@@ -59,7 +71,7 @@ class Model:
         nodes, loadings, forms = [], [], []
         for term in self.terms:
             own = term.loadings(frame)
-            constants[:, term.form] += (own * term.mean[term.nodes]).sum(axis=1)
+            constants[:, term.form] += term.at_mean(frame)
             if term is self.error:
                 continue
             if free and term is not free and term.size == 1 and not term.form:
@@ -117,6 +129,40 @@ class Model:
         wider = copy.copy(self)
         wider.tethers, wider.hyperparameters = added, self.hyperparameters.with_auxiliary(len(added))
         return wider
+
+    def with_structure(self, included: Booleans) -> "Model":
+        """With the other selectable coefficients held at zero. Their slabs' densities there are divided out."""
+        if np.array_equal(included, self.included):
+            return self
+        chosen, selection = copy.copy(self), self.selection
+        chosen.included, chosen.excluded = included, selection.nodes[~included]
+        counts = self.included.astype(int) - included
+        chosen.hyperparameters = self.hyperparameters.without_slabs(selection.weights, counts)
+        chosen.log_structure = float(np.log(STIFFNESS / self._slab_sizes[~included]).sum()) / 2
+        return chosen
+
+    def _find_slab_sizes(self) -> Floats:
+        """Each slab's precision when its weight is 1."""
+        penalties, pairs = self.penalties, zip(self.selection.nodes, self.selection.weights, strict=True)
+        own = [(penalties.rows == node) & (penalties.columns == node) & (penalties.which == k) for node, k in pairs]
+        return np.array([penalties.values[entries].sum() for entries in own])
+
+    def settled(self, x: Floats) -> Floats:
+        """The nearest field with unit lengths and with zeros for the excluded coefficients."""
+        x = x if self.spheres is None else self.spheres.retract(x)
+        if len(self.excluded):
+            x = x.copy()
+            x[self.excluded] = 0
+        return x
+
+    def at(self, state: Floats) -> tuple["Model", Floats]:
+        """A state is theta followed by a structure. Returns the model with that structure, and theta."""
+        if not self.selection:
+            return self, state
+        return self.with_structure(state[-len(self.selection) :] > 0.5), state[: -len(self.selection)]
+
+    def structures_in(self, states: Floats) -> Booleans:
+        return states[:, states.shape[1] - len(self.selection) :] > 0.5
 
     def linearised(self, x: Floats) -> "Model":
         tangent = copy.copy(self)

@@ -45,5 +45,11 @@ class Normaliser:
 
     def evaluate(self, weights: Floats) -> tuple[float, Floats]:
         """log|Q| and its derivative by each weight."""
+        if self.term.prior.log_determinant(weights[: self.term.prior.penalties.count]) is not None:
+            each = [
+                self.term.prior.log_determinant(own) for own in weights.reshape(-1, self.term.prior.penalties.count)
+            ]
+            repeats, found = self.term.copies // len(each), [own for own in each if own]
+            return repeats * sum(value for value, _ in found), repeats * np.concatenate([slopes for _, slopes in found])
         factor, placed = self.constrained.factor(weights), self.constrained.placed
         return factor.log_determinant, placed.traces(factor.selected_inverse()[placed.positions])

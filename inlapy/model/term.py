@@ -75,6 +75,10 @@ class Term:
     def mean(self) -> Floats:
         return np.tile(self.prior.mean(), self.copies) + self.shift * self.is_level
 
+    def at_mean(self, frame: Frame) -> Floats:
+        """What the prior mean adds to each fitted row."""
+        return (self.loadings(frame) * self.mean[self.nodes]).sum(axis=1)
+
     @property
     def parameter_groups(self) -> list[str]:
         """A label for each set of hyperparameters."""

@@ -39,6 +39,7 @@ def describe(
     named: Mapping[str, Any] | None,
     coefficients: Mapping[str, pd.DataFrame],
     hyperparameters: pd.DataFrame,
+    selection: pd.DataFrame | None,
 ) -> str:
     rows, observed = len(model.frame), int(model.likelihood.observed.sum())
     missing = f" ({rows - observed:,} without data)" if observed < rows else ""
@@ -56,6 +57,8 @@ def describe(
         lines += ["", "Coefficients", _show([(name, table) for name, table in coefficients.items()])]
     if len(hyperparameters):
         lines += ["", "Hyperparameters", _show([("", hyperparameters)])]
+    if selection is not None:
+        lines += ["", "Non-zero coefficients", _show([("", selection.set_index(["term", "level", "coefficient"]))])]
     return "\n".join(lines)
 
 

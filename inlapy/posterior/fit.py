@@ -1,6 +1,7 @@
 """The result of every engine."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
 from os import PathLike
@@ -14,7 +15,7 @@ from inlapy.errors import InputError, unknown
 from inlapy.marginals import SUMMARIES, Marginals
 from inlapy.model import memory
 from inlapy.model.approximation import Approximation, Draws
-from inlapy.posterior import archive, description, export, row_tables
+from inlapy.posterior import archive, description, export, row_tables, structures
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
 from inlapy.posterior.future import future_rows
@@ -78,6 +79,25 @@ class Fit:
             for name, effect in self._effects.items()
         ]
         return pd.concat(tables).rename_axis(["term", "level"]).reset_index()
+
+    @property
+    def selection(self) -> pd.DataFrame | None:
+        """The probability that each coefficient with a point-mass prior is not zero. None if there are none."""
+        return structures.inclusion_table(self._approximation) if self._model.selection else None
+
+    @property
+    def structures(self) -> pd.DataFrame | None:
+        """The likeliest combinations of non-zero coefficients, with their probabilities."""
+        return structures.structure_table(self._approximation) if self._model.selection else None
+
+    def given_likeliest_structure(self) -> "Fit":
+        """The fit under the first of `structures` alone. Every other result averages over them."""
+        if not self._model.selection:
+            raise InputError("The model has no coefficient with a spike() prior, so it has only one structure.")
+        included, probabilities = structures.ranked(self._approximation)
+        note = f"Results are for the likeliest structure alone, which has probability {probabilities[0]:.2f}."
+        diagnostics = replace(self.diagnostics, notes=[*self.diagnostics.notes, note])
+        return Fit(self._approximation.given(included[0]), diagnostics, None, self.seed, self.named)
 
     def hdi(self, term: str | None = None, probability: float = 0.95) -> pd.DataFrame:
         """The shortest intervals, `low` to `high`, of a term's levels, or else of the hyperparameters."""
@@ -153,7 +173,9 @@ class Fit:
 
     def __str__(self) -> str:
         fixed = {name: self.effects[name] for name, effect in self._effects.items() if description.is_brief(effect)}
-        return description.describe(self._model, self.diagnostics, self.named, fixed, self.hyperparameters)
+        return description.describe(
+            self._model, self.diagnostics, self.named, fixed, self.hyperparameters, self.selection
+        )
 
     __repr__ = __str__
 

@@ -58,7 +58,12 @@ class Samples(ByEffect[pd.DataFrame]):
         values = (
             _gather(Prediction(self._model, draws, self._prediction.seed), True) if effect.is_error else draws.nodes
         )
-        return pd.DataFrame(values[effect.places].T, columns=effect.index)
+        values = values[effect.places].T
+        if effect.term.prior.unit_length:
+            # A Laplace draw keeps its length only to second order.
+            copies = values.reshape(len(values), effect.term.copies, -1)
+            values = (copies / np.linalg.norm(copies, axis=2, keepdims=True)).reshape(values.shape)
+        return pd.DataFrame(values, columns=effect.index)
 
     def __repr__(self) -> str:
         return f"<{self._prediction.count:,} joint draws of {', '.join(self)}, hyperparameters, eta, rate and count>"

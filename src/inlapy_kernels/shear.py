@@ -35,7 +35,7 @@ def follow(
             left, place = segment(sources[axis], points[point, axis])
             rise = targets[axis, left + 1] - targets[axis, left]
             mapped = targets[axis, left] + place * rise
-            volumes[point] += np.log(rise / (sources[axis, left + 1] - sources[axis, left]))
+            volumes[point, axis] = np.log(rise / (sources[axis, left + 1] - sources[axis, left]))
             out[point, axis] += mapped
             knot, share = segment(knots[starts[axis] : starts[axis + 1]], points[point, axis] if inverse else mapped)
             knot += starts[axis]

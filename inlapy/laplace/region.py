@@ -1,0 +1,55 @@
+"""The surroundings of one peak, and the points that are evaluated there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inlapy.arrays import Floats
+from inlapy.laplace import axes, optimiser
+from inlapy.laplace.charts import Chart
+from inlapy.laplace.conditional import Conditional, Moments
+from inlapy.laplace.newton import Field
+from inlapy.laplace.ridge import Ridges
+from inlapy.laplace.transport import Transport
+
+MOST_RESTARTS = 3
+TOLERANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`state` is theta followed by the structure."""
+
+    scores: Floats
+    state: Floats
+    value: float
+    field: Field
+    moments: Moments
+
+
+class Region:
+    """Should its walks find ground higher than any peak known, it moves there."""
+
+    def __init__(self, peak: optimiser.Peak, highest: float = -np.inf, by_group: bool = False) -> None:
+        for _ in range(MOST_RESTARTS):
+            centre = peak.centre
+            self.centre = Conditional.at(centre.model, centre.theta, centre.field, axes.TOLERANCE) or centre
+            ridges = Ridges(self.centre, axes.find_axes(self.centre, by_group))
+            if at_top := ridges.highest.value < max(highest, self.centre.value) + 0.5:
+                break
+            peak = optimiser.climb(ridges.highest)
+        self.converged, self.model = peak.converged and at_top, self.centre.model
+        self.cut_short, self.batches, self.transport = ridges.cut_short, ridges.axes.batches, Transport(ridges)
+        self.is_batched, self.log_prior = ridges.axes.is_batched, self.model.selection.log_prior(self.model.included)
+        self.chart = Chart(self.transport, self.model.included * 1.0, self.transport.log_mass + self.log_prior)
+
+    def evaluate(self, scores: Floats, state: Floats) -> Sample | None:
+        model, theta = self.model.at(state)
+        theta = np.clip(theta, *model.hyperparameters.bounds)
+        found = Conditional.at(model, theta, self.transport.guess(scores), TOLERANCE)
+        found = found or Conditional.at(model, theta, self.centre.field, TOLERANCE)
+        return None if found is None else sample_of(found, scores)
+
+
+def sample_of(found: Conditional, scores: Floats) -> Sample:
+    return Sample(scores, np.append(found.theta, found.model.included), found.value, found.field, found.moments())
