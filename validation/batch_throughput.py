@@ -18,7 +18,7 @@ import inlapy
 from inlapy.batch.worker import ONE_THREAD
 from validation.shared import publish
 
-REGIONS, WITH_REPORTS = 48, 8
+REGIONS, WITH_REPORTS = 60, 6
 JOB = 'data = "deaths.csv"\nby = ["region"]\nmodel = "lee-carter"\nforecast = 10\nmethod = "laplace"\n'
 # No pool, lock, record or combined table: the least that could write the same folders.
 BY_HAND = """

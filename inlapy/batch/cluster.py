@@ -56,7 +56,9 @@ def run_on_cluster(
         try:
             outcome = future.result()
         except Exception as error:
-            outcome = Outcome(f"The cluster did not finish the fit. {type(error).__name__}: {error}")
+            outcome = Outcome(
+                f"The cluster did not finish the fit. {type(error).__name__}: {' '.join(str(error).split())}"
+            )
         with suppress(Exception):
             future.release()
         yield waiting[future.key], outcome
@@ -64,7 +66,7 @@ def run_on_cluster(
 
 def run_in_thread(task: bytes, version: str, time_limit: float) -> Outcome:
     """This is what Dask calls."""
-    from distributed import get_worker
+    from distributed import Reschedule, get_worker
 
     host = get_worker()
     if version != __version__:
@@ -72,8 +74,9 @@ def run_in_thread(task: bytes, version: str, time_limit: float) -> Outcome:
     key = host.get_current_task()
 
     def abandoned() -> bool:
-        """Dask cancels the tasks of a client that has gone, but cannot stop their threads."""
-        return getattr(host.state.tasks.get(key), "state", "cancelled") == "cancelled"
+        """Dask gives up a task when its client has gone or its worker is closing, but cannot stop the thread."""
+        state = getattr(host.state.tasks.get(key), "state", "cancelled")
+        return state == "cancelled" or host.status.name in ("closing", "closed", "failed")
 
     if hasattr(_thread, "worker"):
         _thread.ending.cancel()
@@ -82,8 +85,11 @@ def run_in_thread(task: bytes, version: str, time_limit: float) -> Outcome:
         _thread.worker = Worker()
     try:
         with tempfile.TemporaryDirectory(dir=host.local_directory, ignore_cleanup_errors=True) as scratch:
-            return _thread.worker.run(pickle.loads(task), Path(scratch), time_limit, abandoned)
+            outcome = _thread.worker.run(pickle.loads(task), Path(scratch), time_limit, abandoned)
     finally:
         _thread.ending = threading.Timer(IDLE, _thread.worker.close)
         _thread.ending.daemon = True
         _thread.ending.start()
+    if outcome.failure and abandoned():
+        raise Reschedule
+    return outcome

@@ -22,7 +22,7 @@ FORMAT = 1
 CONTENTS, RECORD, LOCK, SCRATCH = "batch.json", "record.json", ".inlapy-lock", ".inlapy-part-"
 # What a batch may write at the top of its folder.
 _TABLES = ("index", "ranking", "effects", "hyperparameters", "fitted", "forecast", "life_expectancy")
-_TABLES_OF_SOME_MODELS = ("standardised_rates", "exceedance", "selection", "scores_by_horizon")
+_TABLES_OF_SOME_MODELS = ("standardised_rates", "exceedance", "selection", "structures", "scores_by_horizon")
 _NAMES = ("index.html", *(f"{name}.csv" for name in (*_TABLES, *_TABLES_OF_SOME_MODELS)))
 
 Record = dict[str, Any]

@@ -20,7 +20,16 @@ from inlapy_kernels import slots
 
 
 def prepare(report: bool) -> None:
-    """The first worker to arrive compiles into numba's cache. The others wait for it, and then only load."""
+    """What a new worker does before its first fit."""
+    compile_once()
+    if report:
+        importlib.import_module("inlapy.reports.page")
+    # The modules live as long as the process, so the collector need not walk them during each fit.
+    gc.freeze()
+
+
+def compile_once() -> None:
+    """The first process to arrive compiles into numba's cache. The others wait for it, and then only load."""
     stamp = _stamp()
     # If this fails, as where the cache cannot be locked, each worker compiles what it needs as it goes.
     with suppress(OSError, NotImplementedError, InlapyError):
@@ -29,10 +38,6 @@ def prepare(report: bool) -> None:
                 if not stamp.exists():
                     use_every_kernel()
                     stamp.touch()
-    if report:
-        importlib.import_module("inlapy.reports.page")
-    # The modules live as long as the process, so the collector need not walk them during each fit.
-    gc.freeze()
 
 
 def use_every_kernel() -> None:

@@ -11,8 +11,9 @@ _WORD = re.compile(r"[a-z0-9]+(?:[-_][a-z0-9]+)*")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com[0-9]|lpt[0-9]")
 _OUR_COLUMNS = {
     *("model", "status", "message", "path", "reliable", "method", "seconds", "seed", "rows", "rank"),
-    *("coverage", "dss", "crps", "crps_log", "width", "horizon", "below", "above", "pit_mean", "cells", "standard"),
+    *("coverage", "dss", "crps", "crps_log", "width", "horizon", "below", "above", "pit_mean", "cells"),
     *("term", "level", "group", "parameter", "coefficient", "probability", *SUMMARIES),
+    *("forecast", "standard", "ages", "per", "up_to_age", "reference", "structure"),
 }
 
 

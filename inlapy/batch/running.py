@@ -12,6 +12,7 @@ from inlapy.batch import cluster, folder, tables
 from inlapy.batch.checks import check_models, check_settings, find_fault
 from inlapy.batch.folder import Record
 from inlapy.batch.job import Source, read_batch_job
+from inlapy.batch.kernels import compile_once
 from inlapy.batch.local import run_locally
 from inlapy.batch.names import column_name
 from inlapy.batch.progress_bar import ProgressBar
@@ -44,6 +45,8 @@ def run(
     check_settings(batch)
     folder.check_batch_folder(out)
     tasks, notes = make_tasks(batch)
+    if scheduler is None:
+        compile_once()
     check_models(tasks)
     by = list(tasks[0].stratum)
     with ExitStack() as stack:

@@ -1,7 +1,10 @@
 """The tables of a whole batch: its index, its ranking of the models, and its fits' tables joined."""
 
 import csv
+import io
+from operator import itemgetter
 from pathlib import Path
+from typing import TextIO
 
 import pandas as pd
 
@@ -54,9 +57,20 @@ def write_combined(folder: Path, by: list[str], records: list[Record], target: P
             writer.writerow([*first, *("model_input" if heading == "model" else heading for heading in rest)])
             for record, path in sources:
                 labels = [as_text(label) for label in (*(record["stratum"][own] for own in by), record["model"])]
-                with path.open(encoding="utf-8", newline="") as source:
-                    rows = csv.DictReader(source)
-                    writer.writerows([*labels, *map(row.get, rest)] for row in rows)
+                _append(path, labels, rest, file)
+
+
+def _append(path: Path, labels: list[str], headings: list[str], file: TextIO) -> None:
+    """A column that this fit lacks is left empty."""
+    content, own = path.read_bytes().decode(), _headings(path)
+    places = [own.index(heading) if heading in own else len(own) for heading in headings]
+    if '"' in content or any(mark in label for label in labels for mark in '",\r\n'):
+        rows = list(csv.reader(io.StringIO(content, newline="")))[1:]
+        csv.writer(file, lineterminator="\n").writerows([*labels, *map([*row, ""].__getitem__, places)] for row in rows)
+        return
+    # The workers are idle by now, and where nothing is quoted this is much faster.
+    start, pick = ",".join(labels), itemgetter(*places)
+    file.writelines(f"{start},{','.join(pick(f'{line},'.split(',')))}\n" for line in content.split("\n")[1:-1])
 
 
 def _headings(path: Path) -> list[str]:

@@ -48,7 +48,7 @@ def call(own, function, *arguments, time_limit=math.inf):
 
 def our_workers(parent=None):
     children = (parent or psutil.Process()).children()
-    return [child for child in children if not has_ended(child) and child.cmdline()[-1].endswith("serve.py")]
+    return [child for child in children if not has_ended(child) and "serve.py" in " ".join(child.cmdline())]
 
 
 def test_two_workers_give_the_same_tables_from_a_script_without_a_guard(undisturbed, tmp_path):
