@@ -14,6 +14,7 @@ from inlapy.errors import InlapyWarning
 from inlapy.fitting import fit
 from inlapy.jobs.inputs import Inputs, choose_model
 from inlapy.jobs.job import Job
+from inlapy.mortality.classical import reported_effects
 from inlapy.mortality.usual import usual_tables
 from inlapy.posterior.fit import Fit
 from inlapy.version import __version__
@@ -38,25 +39,29 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InlapyWarning)
         result = fit(choose_model(job), inputs.table, **fit_arguments(job, inputs), cores=cores)
-        tables = _own_tables(result)
+        tables, cautions = _own_tables(result)
+        ahead = result.given_likeliest_structure() if job.likeliest else result
         if job.forecast:
-            tables["forecast"] = result.forecast(job.forecast, job.time, inputs.future)
+            tables["forecast"] = ahead.forecast(job.forecast, job.time, inputs.future)
         periods = job.forecast if job.time == "year" else None
-        derived, notes = usual_tables(result, periods, inputs.future) if result.named else ({}, [])
+        derived, notes = usual_tables(ahead, periods, inputs.future, standard=job.standard) if result.named else ({}, [])
     summary = summarise(result, inputs.notes)
-    return Results(result, tables | derived, summary | {"notes": [*summary["notes"], *notes]})
+    return Results(result, tables | derived, summary | {"notes": [*summary["notes"], *cautions, *notes]})
 
 
-def _own_tables(result: Fit) -> dict[str, pd.DataFrame]:
+def _own_tables(result: Fit) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """With any cautions on the effects' scale."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InlapyWarning)
+        effects = reported_effects(result)
     tables = {
-        "effects": result.effects_table(),
+        "effects": effects,
         "hyperparameters": result.hyperparameters.reset_index(),
         "fitted": result.fitted(),
     }
-    for name in ("selection", "structures"):
-        if (table := getattr(result, name, None)) is not None:
-            tables[name] = table.reset_index() if any(table.index.names) else table
-    return tables
+    if result.selection is not None:
+        tables |= {"selection": result.selection, "structures": result.structures}
+    return tables, [str(warning.message) for warning in caught if warning.category is InlapyWarning]
 
 
 def summarise(result: Fit, input_notes: list[str]) -> dict[str, Any]:
