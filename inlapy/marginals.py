@@ -161,6 +161,10 @@ class Empirical(Marginals):
         spread = min(own.moments()[1, 0], float(np.diff(own.quantiles((0.25, 0.75))[:, 0])[0]) / 1.34)
         width = 0.9 * spread * len(own.values) ** -0.2 + 1e-150
         low, high = own.values.min(), own.values.max()
+        # Binned first, so that the cost does not grow with the number of draws.
+        masses, edges = np.histogram(own.values[:, 0], 400, weights=self.weights)
+        centres, masses = (edges[1:] + edges[:-1])[:, None] / 2, masses / masses.sum()
+        width = max(width, (edges[1] - edges[0]) / 2)
         images = (points, 2 * low - points, 2 * high - points)
-        total = sum(own._mean(np.exp(-0.5 * ((image - own.values) / width) ** 2)) for image in images)
+        total = sum(masses @ np.exp(-0.5 * ((image - centres) / width) ** 2) for image in images)
         return total * ((low <= points) & (points <= high)) / (width * np.sqrt(2 * np.pi))

@@ -30,6 +30,9 @@ def command(source: Path, out: Path, **given: Any) -> None:
         with publishing(out) as scratch:
             write_results(job, results, scratch)
     click.echo(results.fit)
+    display.note(
+        note for note in results.summary["notes"] if note not in (*inputs.notes, *results.fit.diagnostics.notes)
+    )
     if not results.fit.diagnostics.reliable:
         display.note(["This fit is not reliable. " + " ".join(results.fit.diagnostics.warnings)], "Warning")
     click.echo(f"The results are in {out}.", err=True)

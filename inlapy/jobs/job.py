@@ -15,11 +15,13 @@ READING_KEYS = (*(choice.name for choice in fields(Choices)), "mid_year")
 PATH_KEYS = ("data", "population", "future", "geojson")
 _ALIASES = {"option": "options", "graph": "graphs", "column": "columns", "label": "labels"}
 _TYPES: dict[str, Any] = {
-    **dict.fromkeys((*PATH_KEYS, "formula", "model", "group", "family", "exposure", "weights", "time", "method"), str),
+    **dict.fromkeys(
+        (*PATH_KEYS, "formula", "model", "group", "family", "exposure", "weights", "time", "method", "standard"), str
+    ),
     **dict.fromkeys(("options", "graphs", "where", "columns", "labels"), dict),
     **dict.fromkeys(("forecast", "seed", "ess"), int),
     **dict.fromkeys(("ages", "years"), (str, int, list)),
-    **dict.fromkeys(("report", "no_report", "mid_year", "absent_as_zero"), bool),
+    **dict.fromkeys(("report", "no_report", "likeliest", "mid_year", "absent_as_zero"), bool),
     "budget": (int, float),
 }
 _WORDS = {str: "text in quotes", dict: "a table of keys and values", int: "a whole number", bool: "true or false"}
@@ -46,6 +48,8 @@ class Job:
     forecast: int | None = None
     future: Path | None = None
     time: str = "year"
+    likeliest: bool = False
+    standard: str = "who"
     geojson: Path | None = None
     method: str = "auto"
     seed: int = 0

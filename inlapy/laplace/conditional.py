@@ -12,6 +12,8 @@ from inlapy.model.model import Model
 
 # The squared length of the last Newton step, in posterior sd. That step is still applied, to first order.
 TOLERANCE = 2e-3
+# In posterior sd.
+LONG_SHIFT = 0.25
 
 
 @dataclass(frozen=True)
@@ -155,8 +157,25 @@ class Conditional:
 
     @cached_property
     def shift(self) -> Floats:
-        """Mean minus mode, from the log density's cubic term: S (tilt - J'W c), with c the product's covariance."""
-        return self.expansion.bend(self.expected_second_order, self.inverse[self.model.pattern.diagonal], self.tilt)
+        """Mean minus mode, from the log density's cubic term: S (tilt - J'W c), with c the product's covariance.
+
+        A long move is solved again with the Hessian averaged over the Gaussian, which resists it more truly than H.
+        """
+        model, expansion, variances = self.model, self.expansion, self.inverse[self.model.pattern.diagonal]
+        shift = expansion.bend(self.expected_second_order, variances, self.tilt)
+        if model.predictor.is_linear or (shift**2 <= LONG_SHIFT**2 * variances).all():
+            return shift
+        averaged = expansion.hessian + model.placed.averaging(model.predictor, expansion.weight, self.inverse)
+        sag = model.spheres.sag(self.point.x, variances) if model.spheres else 0.0
+        return sag + expansion.solve_full(expansion.push(shift - sag), 0.05, hessian=averaged)
+
+    @cached_property
+    def product_shift(self) -> float:
+        """The most that the products, rather than the likelihood's skewness, move a node's mean, in sd."""
+        expansion, variances = self.expansion, np.abs(self.inverse[self.model.pattern.diagonal])
+        skewness = self.model.predictor.multiply_transposed(self.point.jacobian, self.row_tilt * expansion.kept)
+        shift = expansion.bend(self.expected_second_order, variances, self.tilt - skewness)
+        return float(np.sqrt((shift**2 / (variances + 1e-12 * variances.max())).max()))
 
     def moments(self) -> Moments:
         model, expansion = self.model, self.expansion

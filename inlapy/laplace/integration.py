@@ -59,7 +59,7 @@ def integrate_regions(every: list[Region]) -> Integral:
         log_mass = float(np.logaddexp.reduce(log_ratios))
         weights = np.exp(log_ratios - log_mass)
         shares, error = np.bincount(owners, weights), _error(samples, owners, weights)
-        if regions[0].is_batched or error < WANTED_ERROR:
+        if regions[0].is_batched or (error < WANTED_ERROR and salt + 1 >= len(regions[0].model.tethers)):
             break
     scores = np.array([sample.scores for sample in samples])
     own = [_theta_sample(r, scores[owners == at], log_ratios[owners == at], shares[at]) for at, r in enumerate(regions)]

@@ -98,7 +98,7 @@ class Expansion:
             values[self.model.pattern.diagonal[spheres.nodes]] += pull - spheres.floor
         return values
 
-    def solve_full(self, right: Floats, accuracy: float, enough: float = 0.0) -> Floats:
+    def solve_full(self, right: Floats, accuracy: float, enough: float = 0.0, hessian: Floats | None = None) -> Floats:
         """(H - G)^-1 right, by conjugate gradients preconditioned with H. It stops short of negative curvature."""
         direction = self.factor.solve(right)
         size = first = float(right @ direction)
@@ -108,7 +108,7 @@ class Expansion:
         # Without its part along the constraints' normals, which is large and would cost digits.
         residual = self.push(direction)
         for _ in range(MOST_CONJUGATE_STEPS):
-            pushed = self.model.pattern.multiply(self.hessian, direction)
+            pushed = self.model.pattern.multiply(self.hessian if hessian is None else hessian, direction)
             curvature = float(direction @ pushed)
             if curvature < 0.02 * size:
                 return total + direction

@@ -30,7 +30,7 @@ def find_peaks(first: Peak) -> list[Peak]:
         found = Conditional.at(first.centre.model, theta, field, tolerance=0.02)
         if found and not (peak := climb(found, abandon)).abandoned:
             peaks = sorted([*peaks, peak], key=lambda peak: -peak.centre.value)
-    return [peak for peak in peaks if peak.centre.value > peaks[0].centre.value - NEGLIGIBLE]
+    return [peak for peak in peaks if peak.centre.value >= peaks[0].centre.value - NEGLIGIBLE]
 
 
 def separation(field: Field, centre: Conditional) -> float:

@@ -8,7 +8,7 @@ from inlapy.laplace import exact_checks
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.curvature import Curvature
 from inlapy.laplace.integration import Integral
-from inlapy.laplace.tethering import ridges
+from inlapy.laplace.tethering import nonlinearity
 
 # Each measure's limit, and what passing it means. `where` names the worst row or hyperparameter.
 LIMITS = {
@@ -17,7 +17,7 @@ LIMITS = {
     "mean_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
     "width_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
     "hyperparameter_bias": (0.2, "The rows hold so little information that {where} is biased by about {value:.1f} sd."),
-    "ridge": (0.3, "A factor of a product is known only to within {value:.0%} of its size."),
+    "nonlinearity": (0.06, "Both factors of a product are so uncertain that the correction of its mean fails."),
     "curvature": (0.2, "A product is so curved that its correction adds {value:.0%} to a variance."),
     "sphere": (0.3, "An effect of unit length is so uncertain that it spreads over much of its sphere."),
     "sign": (0.02, "The sum of an effect of unit length may have either sign, which gives its levels two modes."),
@@ -36,7 +36,7 @@ def judge(integral: Integral, curvature: Curvature, unweighed_rivals: bool) -> D
         "mean_error": mean_error,
         "width_error": width_error,
         "hyperparameter_bias": bias,
-        "ridge": max((change for change, _ in ridges(centre)), default=0.0),
+        "nonlinearity": nonlinearity(centre),
         "curvature": _curvature(centre, curvature),
         **_spheres(centre),
         "structure_error": integral.structure_error,
@@ -59,7 +59,7 @@ def _rival_share(integral: Integral) -> float:
     for region, share in zip(integral.regions, integral.shares, strict=True):
         key = region.model.included.tobytes()
         greatest[key] = max(greatest.get(key, 0.0), share)
-    return round(1 - sum(greatest.values()), 9)
+    return abs(round(1 - sum(greatest.values()), 9))
 
 
 def _curvature(centre: Conditional, curvature: Curvature) -> float:

@@ -32,4 +32,4 @@ def enumerate_peaks(peaks: list[Peak]) -> list[Peak]:
             own += filter(None, [climb_with(included, near.centre)])
         found += own
     heights = np.array([peak.centre.value + selection.log_prior(peak.centre.model.included) for peak in found])
-    return [found[at] for at in np.argsort(-heights) if heights[at] > heights.max() - NEGLIGIBLE]
+    return [found[at] for at in np.argsort(-heights) if heights[at] >= heights.max() - NEGLIGIBLE]

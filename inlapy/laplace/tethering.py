@@ -9,10 +9,11 @@ from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.optimiser import Peak, climb
 from inlapy.model.tethers import Tethers
 
-MOST_TETHERS = 3
+MOST_TETHERS = 5
 # A factor that is known better than this, relative to its size, leaves the product linear for all purposes.
 CURVED = 0.04
-STILL_CURVED = 0.12
+# Further tethers cost points, so they wait for this much `nonlinearity`.
+STILL_CURVED = 0.035
 SERIOUS_RIVAL = 6.0
 
 
@@ -25,10 +26,11 @@ def tether(peaks: list[Peak]) -> list[Peak]:
         best = peaks[0].centre
         serious = [peak.centre for peak in peaks if peak.centre.value > best.value - SERIOUS_RIVAL]
         change, node = max((ridge for centre in serious for ridge in ridges(centre)), default=(0.0, 0))
-        if change <= least or node in rows[:, 0]:
+        settled = len(rows) and max(nonlinearity(centre) for centre in serious) < STILL_CURVED
+        if change <= least or settled or node in rows[:, 0]:
             break
         variance = min(abs(centre.inverse[plain.pattern.diagonal[node]]) for centre in serious)
-        rows, least = np.vstack([rows, [node, best.field.x[node], np.sqrt(variance)]]), STILL_CURVED
+        rows, least = np.vstack([rows, [node, best.field.x[node], np.sqrt(variance)]]), CURVED
         model = plain.tethered(Tethers.from_array(rows))
         starts = [(peak.centre.theta, peak.centre.field) for peak in peaks]
         found = [
@@ -38,6 +40,12 @@ def tether(peaks: list[Peak]) -> list[Peak]:
             break
         peaks = sorted((climb(centre) for centre in found if centre), key=lambda peak: -peak.centre.value)
     return peaks
+
+
+def nonlinearity(centre: Conditional) -> float:
+    """The products' correction of the mean, in sd, times the relative uncertainty by which it can itself be wrong."""
+    change = max((change for change, _ in ridges(centre)), default=0.0)
+    return change and change * centre.product_shift
 
 
 def ridges(centre: Conditional) -> Iterator[tuple[float, int]]:

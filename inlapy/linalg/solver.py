@@ -83,7 +83,9 @@ class Solver:
             border, rank = np.hstack([further, border]), rank + further.shape[1]
         values = values.copy() if self.congruence is None else self.congruence.forward(values)
         places = self.reduced.diagonal[self.pins]
-        stiffness = np.where(values[places] > 0, values[places], 1.0)
+        # Any stiffness is exact, but one at the level of rounding error would leave the matrix singular in effect.
+        typical = np.median(np.abs(values[self.reduced.diagonal])) or 1.0 if (values[places] < 1e-8).any() else 0.0
+        stiffness = np.where(values[places] > 1e-12 * typical, values[places], typical)
         values[places] += stiffness
         return Factor(self, self.analysis.factor(values), border, rank, stiffness)
 

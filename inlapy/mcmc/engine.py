@@ -56,7 +56,7 @@ class Sampler:
         self.thinning, self.iterations, self.divergences, self.spent = 1, 0, 0, 0.0
 
     def run(self) -> tuple[Chains, Diagnostics]:
-        draws = max(20, min(self.first_draws, int(self.first_draws * self.sampling.budget / self.least_cost)))
+        draws = max(20, int(self.first_draws * min(1, self.sampling.budget / self.least_cost)))
         pace = self.least_cost / self.first_draws
         while True:
             pace, latest = self._advance(draws, pace), draws

@@ -94,6 +94,15 @@ class PlacedPredictor:
             values += np.bincount(self.crossed[pair], residuals * loadings, self.nnz)
         return values
 
+    def averaging(self, predictor: Predictor, weights: Floats, inverse: Floats) -> Floats:
+        """The leading terms of E[J'WJ - G] - (J'WJ - G) when the field has covariance `inverse`."""
+        values = self.curvature(predictor, 2 * weights * self.expected_second_order(predictor, inverse))
+        for (a, b), loadings in zip(predictor.crossed, predictor.crossed_loadings, strict=True):
+            own, other = (self.positions[:, slot * (slot + 3) // 2] for slot in (a, b))
+            values += np.bincount(own, weights * loadings**2 * inverse[other], self.nnz)
+            values += np.bincount(other, weights * loadings**2 * inverse[own], self.nnz)
+        return values
+
     def covariances(self, jacobian: Floats, inverse: Floats) -> tuple[Floats, Floats]:
         """Each row's covariance with the node in each of its slots, and its variance."""
         out, variances = np.zeros(jacobian.shape), np.empty(len(jacobian))

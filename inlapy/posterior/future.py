@@ -74,6 +74,10 @@ def _series_columns(model: Model, time: str) -> tuple[list[str], list[str]]:
         wanted = name in needed or table[name].dtype.kind != "f"
         if recurs and wanted and codes.duplicated([time, *keys, name]).sum() < codes.duplicated([time, *keys]).sum():
             keys.append(name)
+    # A covariate with few values may have been taken before the columns that make it needless.
+    for name in sorted(keys, key=lambda name: (name in indices, table[name].dtype.kind not in "biuf")):
+        rest = [key for key in keys if key != name]
+        keys = rest if codes.duplicated([time, *rest]).sum() == codes.duplicated([time, *keys]).sum() else keys
     series = len(codes.drop_duplicates(keys)) if keys else 1
     return keys, [name for name in names if name not in keys and len(codes.drop_duplicates([*keys, name])) == series]
 
