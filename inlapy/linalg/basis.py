@@ -1,17 +1,20 @@
 """A sparse orthonormal basis that absorbs many small constraints, so that they cost no dense work."""
 
+import itertools
+
 import numpy as np
 from scipy import sparse
 
 from inlapy.arrays import Floats, Integers
 from inlapy.linalg.constraints import surviving, unit_rows, without_rounding_error
-from inlapy.linalg.pattern import Pattern
+from inlapy.linalg.pattern import Pattern, pattern_of
 
 # Kriging costs one solve a constraint at every factorisation, which stays minor up to here.
 MOST_KRIGED = 24
 # A constraint over more nodes than this would fill the factor more than its solve costs.
 WIDEST_ABSORBED = 512
 FEWEST_ABSORBED = 8
+BLOCK = 300_000
 
 
 class Basis:
@@ -35,18 +38,30 @@ class Congruence:
     """The linear map from the values of M on its pattern to those of T'MT on `pattern`."""
 
     def __init__(self, original: Pattern, columns: sparse.csr_array) -> None:
-        widths = np.diff(columns.indptr).astype(np.int64)
-        counts = widths[original.rows] * widths[original.columns]
-        indptr = np.concatenate([[0], np.cumsum(counts)])
-        owners = np.repeat(np.arange(original.nnz), counts)
-        left, right = np.divmod(np.arange(indptr[-1]) - indptr[owners], widths[original.columns][owners])
-        left += columns.indptr[original.rows][owners]
-        right += columns.indptr[original.columns][owners]
-        values = columns.data[left] * columns.data[right] * original.multiplicity[owners]
-        left, right = columns.indices[left], columns.indices[right]
-        self.original, self.pattern = original, Pattern(columns.shape[1], left, right)
-        places = self.pattern.locate(left, right)
+        self.original, self.columns, self.widths = original, columns, np.diff(columns.indptr).astype(np.int64)
+        indptr = np.concatenate([[0], np.cumsum(self.widths[original.rows] * self.widths[original.columns])])
+        cuts = [*np.unique(np.searchsorted(indptr, np.arange(0, indptr[-1], BLOCK))), original.nnz]
+        blocks = [np.arange(first, last) for first, last in itertools.pairwise(cuts)]
+        self.pattern = pattern_of(columns.shape[1], (self._expand(block)[:2] for block in blocks))
+        values, places = np.empty(indptr[-1]), np.empty(indptr[-1], dtype=np.int32)
+        for block in filter(len, blocks):
+            own = slice(indptr[block[0]], indptr[block[-1] + 1])
+            left, right, values[own] = self._expand(block)
+            places[own] = self.pattern.locate(left, right)
+        indptr = indptr.astype(np.int32) if indptr[-1] < 2**31 else indptr
         self.matrix = sparse.csc_array((values, places, indptr), (self.pattern.nnz, original.nnz))
+
+    def _expand(self, entries: Integers) -> tuple[Integers, Integers, Floats]:
+        """The rows and columns of T'MT to which these entries of M add, and with what weights."""
+        basis, rows, columns = self.columns, self.original.rows[entries], self.original.columns[entries]
+        counts = self.widths[rows] * self.widths[columns]
+        owners = np.repeat(np.arange(len(entries)), counts)
+        left, right = np.divmod(
+            np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners], self.widths[columns][owners]
+        )
+        left, right = left + basis.indptr[rows][owners], right + basis.indptr[columns][owners]
+        weights = basis.data[left] * basis.data[right] * self.original.multiplicity[entries][owners]
+        return basis.indices[left], basis.indices[right], weights
 
     def forward(self, values: Floats) -> Floats:
         return self.matrix @ values / self.pattern.multiplicity

@@ -15,7 +15,6 @@ from inlapy.linalg.cholesky import Analysis, Cholesky, DenseAnalysis, NotPositiv
 from inlapy.linalg.constraints import orthonormal_columns, pins, unit_rows
 from inlapy.linalg.pattern import Pattern
 from inlapy.linalg.sparse_cholesky import CholmodAnalysis, SuperluAnalysis, cholmod
-from inlapy_kernels import symmetric
 
 BACKENDS: dict[str, Callable[[Pattern], Analysis]] = {
     "lapack": DenseAnalysis,
@@ -166,5 +165,5 @@ class Factor:
         solver, entries = self.solver, self.cholesky.inverse_entries()
         if len(self.gain):
             moved = np.ascontiguousarray(self.cholesky.backward(self.directions))
-            symmetric.add_outer(solver.reduced.rows, solver.reduced.columns, moved * self.gain, moved, entries)
+            solver.reduced.add_outer(moved * self.gain, moved, entries)
         return entries if solver.congruence is None else solver.congruence.backward(entries)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
+from inlapy.arrays import Floats, Integers, compact
 from inlapy.linalg.cholesky import NotPositiveDefinite, log_determinant_of
 from inlapy.linalg.pattern import Pattern
 from inlapy_kernels import triangular
@@ -35,9 +35,9 @@ class SparseAnalysis(ABC):
         self.permuted = Pattern(self.size, self.rank[pattern.rows], self.rank[pattern.columns])
         self.source = np.argsort(self.permuted.locate(self.rank[pattern.rows], self.rank[pattern.columns]))
         self.heights = np.zeros(self.size, dtype=np.int64)
-        self.parents = self._trace_fill(self.heights, np.zeros(0, dtype=np.int32))
-        self.indptr = np.concatenate([[0], np.cumsum(self.heights)])
-        self.entries, self.operations = int(self.indptr[-1]), float(self.heights @ self.heights)
+        self.parents = self._trace_fill(self.heights, np.zeros(0, dtype=np.uint32))
+        self.indptr = compact(np.concatenate([[0], np.cumsum(self.heights)]))
+        self.entries, self.operations = int(self.heights.sum()), float(self.heights @ self.heights)
 
     @abstractmethod
     def _ordering(self) -> Integers: ...
@@ -55,14 +55,14 @@ class SparseAnalysis(ABC):
 
     @cached_property
     def rows(self) -> Integers:
-        rows = np.zeros(self.entries, dtype=np.int32)
-        self._trace_fill(self.indptr[:-1].copy(), rows)
+        rows = np.zeros(self.entries, dtype=np.uint32)
+        self._trace_fill(self.indptr[:-1].astype(np.int64), rows)
         return rows
 
     @cached_property
     def supernodes(self) -> Integers:
         continues = (self.parents[:-1] == np.arange(1, self.size)) & (self.heights[:-1] == self.heights[1:] + 1)
-        return np.flatnonzero(np.concatenate([[True], ~continues, [True]]))
+        return compact(np.flatnonzero(np.concatenate([[True], ~continues, [True]])))
 
     @cached_property
     def places(self) -> Integers:
@@ -75,8 +75,9 @@ class SparseAnalysis(ABC):
         if not np.isfinite(values).all():
             raise NotPositiveDefinite
         lower, entries = self._lower(values[self.source]), np.empty(self.entries)
-        indptr, rows = lower.indptr.astype(np.int64), lower.indices.astype(np.int32, copy=False)
-        triangular.spread_columns(indptr, rows, lower.data, self.indptr, self.rows, entries)
+        triangular.spread_columns(
+            compact(lower.indptr), compact(lower.indices), lower.data, self.indptr, self.rows, entries
+        )
         return SparseCholesky(self, entries)
 
 
@@ -104,7 +105,7 @@ class CholmodAnalysis(SparseAnalysis):
         self._matrix.data[self.source] = values
         try:
             self._symbolic.cholesky_inplace(self._matrix)
-            return self._symbolic.copy().L()
+            return self._symbolic.L()
         except cholmod().CholmodNotPositiveDefiniteError:
             raise NotPositiveDefinite from None
 

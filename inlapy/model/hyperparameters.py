@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,21 +31,49 @@ class Label(NamedTuple):
         return " ".join(filter(None, self))
 
 
-@dataclass(frozen=True)
 class HyperState:
     """`log_density` is the prior of theta plus half of every term's log|Q|, up to `Hyperparameters.constant`.
 
     `gradient` is that of the prior of theta alone; the normalisers' part is `normaliser_slopes`, by weight.
     """
 
-    theta: Floats
-    weights: Floats
-    weight_jacobian: Floats
-    family: list[float]
-    family_jacobian: Floats
-    log_density: float
-    gradient: Floats
-    normaliser_slopes: Floats
+    def __init__(self, owner: "Hyperparameters", theta: Floats) -> None:
+        self.owner, self.theta, values = owner, theta, owner.fixed_values.copy()
+        self._slopes, self._pulls, total = [], [], 0.0
+        for place, prior, coordinate in zip(owner.free_places, owner.priors, theta.tolist(), strict=False):
+            (values[place], slope), (density, pull) = prior.value_and_slope(coordinate), prior.log_density(coordinate)
+            self._slopes.append(slope)
+            self._pulls.append(pull)
+            total += density
+        self._blocks = [prior.weights(values[own]) for prior, own, _ in owner.blocks]
+        self.weights, self.family = np.concatenate([own for own, _ in self._blocks]), values[owner.family_settings]
+        self._factored = [(places, *normaliser.evaluate(self.weights[places])) for normaliser, places in owner.factored]
+        determinant = float(owner.ranks[owner.ranked] @ np.log(self.weights[owner.ranked]))
+        self.log_density = total + (determinant + sum(value for _, value, _ in self._factored)) / 2
+
+    @cached_property
+    def gradient(self) -> Floats:
+        return np.array(self._pulls)
+
+    @cached_property
+    def weight_jacobian(self) -> Floats:
+        jacobian = np.zeros((len(self.weights), len(self.owner.settings)))
+        for (_, own, places), (_, slopes) in zip(self.owner.blocks, self._blocks, strict=True):
+            jacobian[places, own] = slopes
+        return jacobian[:, self.owner.free] * self._slopes
+
+    @cached_property
+    def family_jacobian(self) -> Floats:
+        places = np.arange(len(self.owner.settings))[self.owner.family_settings]
+        return (places[:, None] == self.owner.free) * np.array(self._slopes)
+
+    @cached_property
+    def normaliser_slopes(self) -> Floats:
+        slopes, ranked = np.zeros(len(self.weights)), self.owner.ranked
+        slopes[ranked] = self.owner.ranks[ranked] / self.weights[ranked]
+        for places, _, derivative in self._factored:
+            slopes[places] += derivative()
+        return slopes / 2
 
 
 class Hyperparameters:
@@ -72,6 +100,8 @@ class Hyperparameters:
         labels += [Label("likelihood", group, name) for name in parameters for group in groups]
         self.settings += [setting for setting in parameters.values() for _ in groups]
         self.free = np.flatnonzero([isinstance(setting, HyperPrior) for setting in self.settings])
+        self.free_places: list[int] = self.free.tolist()
+        self.fixed_values = [setting.value if isinstance(setting, Fixed) else 0.0 for setting in self.settings]
         self.labels = [labels[place] for place in self.free]
         self.priors = [setting for setting in self.settings if isinstance(setting, HyperPrior)]
         self.bounds = np.array([prior.bounds for prior in self.priors]).reshape(-1, 2).T
@@ -82,8 +112,8 @@ class Hyperparameters:
         if error:
             groups = error.nodes[:, 0] // error.prior.size * (not error.shared)
             self.ranks[self.term_weights[error.name]] = np.bincount(groups)
-        self._ranked = np.flatnonzero(self.ranks)
-        self._factored = [(n, self.term_weights[name]) for name, n in self.normalisers.items() if n.ranks is None]
+        self.ranked = np.flatnonzero(self.ranks)
+        self.factored = [(n, self.term_weights[name]) for name, n in self.normalisers.items() if n.ranks is None]
 
     def __len__(self) -> int:
         return self.bounds.shape[1]
@@ -98,7 +128,7 @@ class Hyperparameters:
         """With so many nodes fewer counted in the normaliser of each of these weights."""
         fewer = copy.copy(self)
         fewer.ranks = self.ranks - np.bincount(weights, counts, len(self.ranks))
-        fewer._ranked = np.flatnonzero(fewer.ranks)
+        fewer.ranked = np.flatnonzero(fewer.ranks)
         return fewer
 
     @property
@@ -116,36 +146,4 @@ class Hyperparameters:
         return np.array([np.broadcast_to(value, len(thetas)) for value in values]).reshape(-1, len(thetas)).T
 
     def at(self, theta: Floats) -> HyperState:
-        values, slopes, gradient, total = [], [], [], 0.0
-        coordinates = iter(theta.tolist())
-        for setting in self.settings:
-            if isinstance(setting, Fixed):
-                values.append(setting.value)
-                continue
-            coordinate = next(coordinates)
-            (value, slope), (density, pull) = setting.value_and_slope(coordinate), setting.log_density(coordinate)
-            values.append(value)
-            slopes.append(slope)
-            gradient.append(pull)
-            total += density
-        count, family = len(self.ranks), self.family_settings
-        weights, jacobian = np.empty(count), np.zeros((count + family.stop - family.start, len(values)))
-        for prior, own, places in self.blocks:
-            weights[places], jacobian[places, own] = prior.weights(values[own])
-        for row, place in enumerate(range(family.start, family.stop), count):
-            jacobian[row, place] = 1
-        jacobian = jacobian[:, self.free] * slopes
-        determinant, by_weight = self._normalise(weights)
-        total += determinant / 2
-        return HyperState(
-            theta, weights, jacobian[:count], values[family], jacobian[count:], total, np.array(gradient), by_weight / 2
-        )
-
-    def _normalise(self, weights: Floats) -> tuple[float, Floats]:
-        ranks, ranked, slopes = self.ranks[self._ranked], weights[self._ranked], np.zeros(len(weights))
-        total, slopes[self._ranked] = float(ranks @ np.log(ranked)), ranks / ranked
-        for normaliser, places in self._factored:
-            determinant, own = normaliser.evaluate(weights[places])
-            slopes[places] += own
-            total += determinant
-        return total, slopes
+        return HyperState(self, theta)

@@ -8,8 +8,8 @@ from inlapy.linalg import Solver
 
 # Each integration point keeps a few arrays over the rows and the nodes.
 BYTES_A_ROW_OR_NODE = 2500
-# The positions of a row's pairs of slots, and the arrays that sort them.
-BYTES_A_PAIR = 56
+# The position of each pair of a row's slots, twice over while it is built.
+BYTES_A_PAIR = 8
 
 
 def available_bytes() -> float:

@@ -15,7 +15,8 @@ from inlapy.latent.fixed import Linear
 from inlapy.latent.penalties import Penalties, PlacedPenalties
 from inlapy.latent.prior import PRIORS, Context
 from inlapy.limits import MAX_ROWS
-from inlapy.linalg import Pattern, Solver
+from inlapy.linalg import Solver
+from inlapy.linalg.pattern import pattern_of
 from inlapy.model import identification, memory, tethers
 from inlapy.model.hyperparameters import Hyperparameters
 from inlapy.model.likelihood import Likelihood
@@ -86,8 +87,7 @@ class Model:
     def _place(self) -> None:
         """Find the pattern of H = J'WJ + Q and analyse it."""
         penalties = Penalties.stack([t.penalties for t in self.field], [p.start for p in self.places.values()])
-        first, second = self.predictor.links()
-        self.pattern = Pattern(self.size, np.append(first, penalties.rows), np.append(second, penalties.columns))
+        self.pattern = pattern_of(self.size, [*self.predictor.links(), (penalties.rows, penalties.columns)])
         self.penalties = PlacedPenalties(penalties, self.pattern)
         self.placed = PlacedPredictor(self.predictor, self.pattern)
         flat = sparse.block_diag([term.null_space for term in self.field], format="csc")

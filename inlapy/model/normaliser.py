@@ -1,5 +1,6 @@
 """The log pseudo-determinant of a term's precision on its constrained space, as its weights change."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +33,7 @@ class Normaliser:
         if count == 1:
             return np.array([float(self.constrained.solver.dimension)])
         # A constraint that spans two penalties ties them together, and shares out a dimension between them.
-        shares = self.evaluate(np.ones(count))[1]
+        shares = self.evaluate(np.ones(count))[1]()
         return np.round(shares) if np.abs(shares - np.round(shares)).max() < 1e-7 else None
 
     @cached_property
@@ -43,13 +44,13 @@ class Normaliser:
             return float(np.log(self.penalties.values[self.penalties.values != 0]).sum())
         return self.constrained.factor(np.ones(self.penalties.count)).log_determinant
 
-    def evaluate(self, weights: Floats) -> tuple[float, Floats]:
-        """log|Q| and its derivative by each weight."""
-        if self.term.prior.log_determinant(weights[: self.term.prior.penalties.count]) is not None:
-            each = [
-                self.term.prior.log_determinant(own) for own in weights.reshape(-1, self.term.prior.penalties.count)
-            ]
-            repeats, found = self.term.copies // len(each), [own for own in each if own]
-            return repeats * sum(value for value, _ in found), repeats * np.concatenate([slopes for _, slopes in found])
+    def evaluate(self, weights: Floats) -> tuple[float, Callable[[], Floats]]:
+        """log|Q|, and a function for its derivative by each weight, which costs as much again."""
+        prior = self.term.prior
+        if prior.log_determinant(weights[: prior.penalties.count]) is not None:
+            found = list(filter(None, map(prior.log_determinant, weights.reshape(-1, prior.penalties.count))))
+            repeats = self.term.copies // len(found)
+            slopes = repeats * np.concatenate([slopes for _, slopes in found])
+            return repeats * sum(value for value, _ in found), lambda: slopes
         factor, placed = self.constrained.factor(weights), self.constrained.placed
-        return factor.log_determinant, placed.traces(factor.selected_inverse()[placed.positions])
+        return factor.log_determinant, lambda: placed.traces(factor.selected_inverse()[placed.positions])

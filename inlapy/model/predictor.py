@@ -1,12 +1,12 @@
 """The predictor as a function of the latent field, and its derivatives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
+from inlapy.arrays import Floats, Integers, compact
 from inlapy.linalg import Pattern
 from inlapy_kernels import slots
 
@@ -20,8 +20,8 @@ class Predictor:
     def __init__(self, size: int, nodes: Integers, loadings: Floats, forms: Sequence[int], constants: Floats) -> None:
         self.size, self.rows = size, len(nodes)
         self.nodes, self.loadings = np.ascontiguousarray(nodes), np.ascontiguousarray(loadings)
-        self.constants = constants
-        self.bounds = np.searchsorted(forms, np.arange(constants.shape[1] + 1))
+        self.constants, self._nodes = constants, compact(nodes)
+        self.bounds = compact(np.searchsorted(forms, np.arange(constants.shape[1] + 1)))
         self.products = [(self.slots_of(form), self.slots_of(form + 1)) for form in range(1, constants.shape[1], 2)]
         # The pairs of slots that multiply each other.
         self.crossed = [(a, b) for left, right in self.products for a in left for b in right]
@@ -35,17 +35,17 @@ class Predictor:
 
     def linearise(self, x: Floats) -> tuple[Floats, Floats]:
         eta, jacobian = np.empty(self.rows), np.empty(self.nodes.shape)
-        slots.linearise(self.nodes, self.loadings, self.bounds, self.constants, x, eta, jacobian)
+        slots.linearise(self._nodes, self.loadings, self.bounds, self.constants, x, eta, jacobian)
         return eta, jacobian
 
     def multiply(self, jacobian: Floats, x: Floats) -> Floats:
         out = np.empty(self.rows)
-        slots.multiply(self.nodes, jacobian, x, out)
+        slots.multiply(self._nodes, jacobian, x, out)
         return out
 
     def multiply_transposed(self, jacobian: Floats, residuals: Floats) -> Floats:
         out = np.zeros(self.size)
-        slots.multiply_transposed(self.nodes, jacobian, residuals, out)
+        slots.multiply_transposed(self._nodes, jacobian, residuals, out)
         return out
 
     def matrix(self, jacobian: Floats) -> sparse.csr_array:
@@ -63,10 +63,9 @@ class Predictor:
             total += loadings[:, None] * moves[self.nodes[:, a]] * moves[self.nodes[:, b]]
         return total
 
-    def links(self) -> tuple[Integers, Integers]:
-        """The two nodes of every pair of slots in every row."""
-        first, second = np.tril_indices(self.nodes.shape[1])
-        return self.nodes[:, first], self.nodes[:, second]
+    def links(self) -> Iterator[tuple[Integers, Integers]]:
+        """Every row's two nodes, for each pair of slots in turn."""
+        return ((self.nodes[:, a], self.nodes[:, b]) for a in range(self.nodes.shape[1]) for b in range(a + 1))
 
     def linearised(self, x: Floats) -> "Predictor":
         """The tangent at x, with the same slots."""
@@ -80,8 +79,8 @@ class PlacedPredictor:
 
     def __init__(self, predictor: Predictor, pattern: Pattern) -> None:
         self.nnz = pattern.nnz
-        self.positions = np.ascontiguousarray(pattern.locate(*predictor.links()))
-        self.crossed = {(a, b): self.positions[:, b * (b + 1) // 2 + a].copy() for a, b in predictor.crossed}
+        self.positions = np.column_stack([compact(pattern.locate(*pair)) for pair in predictor.links()])
+        self.crossed = {(a, b): self.positions[:, b * (b + 1) // 2 + a].astype(np.intp) for a, b in predictor.crossed}
 
     def add_information(self, jacobian: Floats, weights: Floats, values: Floats) -> None:
         """values += J' W J."""

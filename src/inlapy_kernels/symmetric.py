@@ -20,13 +20,14 @@ def multiply(indptr: Array, rows: Array, values: Array, vector: Array, out: Arra
 
 
 @kernel
-def add_outer(rows: Array, columns: Array, left: Array, right: Array, entries: Array) -> None:
-    """entries += left right', at the given places."""
-    for at in range(len(rows)):
-        total = 0.0
-        for k in range(left.shape[1]):
-            total += left[rows[at], k] * right[columns[at], k]
-        entries[at] += total
+def add_outer(indptr: Array, rows: Array, left: Array, right: Array, values: Array) -> None:
+    """values += left right'."""
+    for column in range(len(right)):
+        for at in range(indptr[column], indptr[column + 1]):
+            total = 0.0
+            for k in range(left.shape[1]):
+                total += left[rows[at], k] * right[column, k]
+            values[at] += total
 
 
 @kernel

@@ -54,22 +54,35 @@ def selected_inverse(indptr: Array, rows: Array, values: Array, supernodes: Arra
     for node in range(len(supernodes) - 2, -1, -1):
         first, width = supernodes[node], supernodes[node + 1] - supernodes[node]
         start, height = indptr[first], indptr[first + 1] - indptr[first]
+        own = rows[start : start + height]
         for a in range(width, height):
-            at = indptr[rows[start + a]]
-            for b in range(a, height):
-                while rows[at] != rows[start + b]:
-                    at += 1
-                front[a * height + b] = front[b * height + a] = out[at]
+            theirs, known = rows[indptr[own[a]] : indptr[own[a] + 1]], out[indptr[own[a]] : indptr[own[a] + 1]]
+            wanted, line, at = own[a:], front[a * height + a : (a + 1) * height], np.uint32(0)
+            for b in range(len(wanted)):
+                while theirs[at] != wanted[b]:
+                    at = np.uint32(at + 1)
+                line[b] = known[at]
+                at = np.uint32(at + 1)
         for a in range(width - 1, -1, -1):
             diagonal = indptr[first + a]
-            below, scale, total = values[diagonal + 1 : diagonal + height - a], 1 / values[diagonal], 0.0
-            for b in range(a + 1, height):
-                known, entry = front[b * height + a + 1 : (b + 1) * height], 0.0
-                for k in range(len(below)):
-                    entry -= below[k] * known[k]
-                entry *= scale
-                front[a * height + b] = front[b * height + a] = out[diagonal + b - a] = entry
-                total += entry * below[b - a - 1]
+            below, scale = values[diagonal + 1 : diagonal + height - a], 1 / values[diagonal]
+            found = front[a * height + a + 1 : (a + 1) * height]
+            for k in range(len(found)):
+                found[k] = 0.0
+            # A symmetric product, from the upper triangle alone.
+            for b in range(len(below)):
+                place = (a + 1 + b) * (height + 1)
+                line, later, rest = front[place + 1 : place + len(below) - b], below[b + 1 :], found[b + 1 :]
+                value = below[b]
+                total = front[place] * value
+                for k in range(len(line)):
+                    total += line[k] * later[k]
+                    rest[k] += line[k] * value
+                found[b] += total
+            total, column = 0.0, out[diagonal + 1 : diagonal + height - a]
+            for k in range(len(found)):
+                column[k] = found[k] = -scale * found[k]
+                total += found[k] * below[k]
             front[a * height + a] = out[diagonal] = (scale - total) * scale
 
 
