@@ -1,0 +1,97 @@
+"""Effects under Lee and Carter's constraint, sum(beta) = 1."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from inlapy.errors import InlapyWarning, InputError
+from inlapy.formula.options import word
+from inlapy.formula.syntax import Node
+from inlapy.formula.tree import Sum, parse_formula
+from inlapy.latent.prior import PRIORS
+from inlapy.marginals import SUMMARIES, Empirical
+from inlapy.posterior.fit import Fit
+
+DRAWS = 4000
+# A sum that lies within this many sds of zero gives the quotients tails too heavy for a mean and an sd.
+CLEAR_OF_ZERO = 4
+
+
+def classical_draws(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
+    """Joint draws of the factors of each product beta_x kappa_t, as beta / s and kappa * s with s = sum(beta).
+
+    A trend's coefficients follow kappa. Every rate is unchanged. The sum runs over the ages of the table.
+    """
+    products = _products(fit)
+    if not products:
+        raise InputError(
+            "The fit has nothing to rescale. That needs a product of two terms that each have a name=, one of which "
+            "has mean= or sum=, as in the lee-carter model."
+        )
+    samples, found = fit.sample(draws), {}
+    for response, index in products:
+        total = _totals(fit, samples[response])
+        if (total.mean().abs() < CLEAR_OF_ZERO * total.std()).any():
+            warnings.warn(
+                f"The sum of {response} may be close to zero, so under sum({response}) = 1 the means and sds of "
+                f"{response} and {index} are unstable. Use their quantiles, or leave out ages with few deaths.",
+                InlapyWarning,
+                stacklevel=2,
+            )
+        found[response] = samples[response] / _for_columns(total, samples[response])
+        for name in (name for name in samples if name == index or name.startswith(f"{index}.")):
+            found[name] = samples[name] * _for_columns(total, samples[name])
+    return found
+
+
+def classical_effects(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
+    """`fit.effects` with sum(beta) = 1. Hyperparameters stay on the scale of the fit."""
+    rescaled = {
+        name: pd.DataFrame(Empirical(own.to_numpy()).summary.T, own.columns, list(SUMMARIES))
+        for name, own in classical_draws(fit, draws).items()
+    }
+    return {name: rescaled[name] if name in rescaled else fit.effects[name] for name in fit.effects}
+
+
+def reported_effects(fit: Fit) -> pd.DataFrame:
+    """`fit.effects_table()`, under the constraint that the named model's option `constraint` asks for."""
+    table = fit.effects_table()
+    if fit.named and fit.named["options"].get("constraint") == "sum":
+        table[list(SUMMARIES)] = np.vstack([own.to_numpy() for own in classical_effects(fit).values()])
+    return table
+
+
+def _products(fit: Fit) -> list[tuple[str, str]]:
+    """The name of each anchored factor and of its partner."""
+    found = []
+    for left, right in parse_formula(fit.formula, PRIORS).products:
+        first, second = _lone_term(left), _lone_term(right)
+        if first is None or second is None:
+            continue
+        response, index = (first, second) if _is_anchored(first) else (second, first)
+        by = [term.options["by"].text if "by" in term.options else None for term in (response, index)]
+        if _is_anchored(response) and len(response.arguments) == 1 and by[0] in (None, by[1]):
+            found.append((word(response.options["name"], "name="), word(index.options["name"], "name=")))
+    return found
+
+
+def _lone_term(factor: Sum) -> Node | None:
+    term = factor[0].term
+    return term if len(factor) == 1 and term is not None and "name" in term.options else None
+
+
+def _is_anchored(term: Node) -> bool:
+    return any(name in term.options and term.options[name].value not in (0, None) for name in ("mean", "sum", "norm"))
+
+
+def _totals(fit: Fit, response: pd.DataFrame) -> pd.DataFrame:
+    """A column for each `by=` group. A walk also has levels in the gaps of its grid, which are not ages of the table."""
+    levels, data = response.columns.get_level_values(-1), fit.data
+    if levels.name in data.columns and levels.dtype.kind in "if":
+        response = response.loc[:, levels.isin(data[levels.name])]
+    return response.T.groupby(level=0).sum().T if response.columns.nlevels > 1 else response.sum(axis=1).to_frame(None)
+
+
+def _for_columns(total: pd.DataFrame, effect: pd.DataFrame) -> np.ndarray:
+    return (total if total.shape[1] == 1 else total[effect.columns.get_level_values(0)]).to_numpy()
