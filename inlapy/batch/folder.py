@@ -54,8 +54,8 @@ def check_batch_folder(folder: Path) -> None:
     """Refuse, before any work, a folder in which the batch would replace what is not its own."""
     check_folder(folder)
     check_folder(folder / "fits")
-    is_batch, own = read_contents(folder) is not None, own_files(folder)
-    if own and not (is_batch and "summary.json" not in own):
+    read_contents(folder)
+    if (own := own_files(folder)) and "index.csv" not in own:
         raise InputError(f"{folder} holds the results of another inlapy command. Choose another --out.")
     if foreign := [name for name in _NAMES if name not in own and (folder / name).exists()]:
         raise InputError(f"{folder} holds {listing(foreign)}, which inlapy did not write. Choose another --out.")

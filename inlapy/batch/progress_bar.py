@@ -37,7 +37,7 @@ class ProgressBar:
     def advance(self, title: str, failure: str) -> None:
         if failure:
             self._failed += 1
-            self.tell(f"Failed: {title}. {failure}")
+            self.tell(f"{title} failed. {failure}")
         self._bar.update(self._task, advance=1, description=f"({self._failed:,} failed)" * bool(self._failed))
         state = self._bar.tasks[0]
         if not self._is_live and time.monotonic() > self._due and state.time_remaining:

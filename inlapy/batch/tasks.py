@@ -45,7 +45,8 @@ class Task:
 
     @property
     def title(self) -> str:
-        return ", ".join([*(f"{name} {label or '(empty)'}" for name, label in self.stratum.items()), self.model])
+        labels = ", ".join(label or "(empty)" for label in self.stratum.values())
+        return f"{labels}: {self.model}" if labels else self.model
 
     @cached_property
     def fingerprint(self) -> str:

@@ -61,9 +61,11 @@ def write_report(
 
 
 def _title(fit: Fit, job: Job | None) -> str:
-    chosen = [f"{name} {' or '.join(map(as_code, listed(own)))}" for name, own in (job.where if job else {}).items()]
     model = fit.named["name"] if fit.named else f"model of {fit.formula.partition('~')[0].strip()}"
-    return ", ".join([*([job.data.name] if job else []), *chosen, model])
+    if job is None:
+        return model[:1].upper() + model[1:]
+    chosen = [" and ".join(map(as_code, listed(own))) for own in job.where.values()]
+    return f"{', '.join([job.data.name, *chosen])}: {model}"
 
 
 def _spans(table: pd.DataFrame, axes: list[str]) -> list[str]:
@@ -88,7 +90,10 @@ def _latest(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     for name in tables.keys() & {"life_expectancy", "standardised_rates"}:
         table = tables[name]
         ends = table.groupby("forecast")["year"].max()
-        found[name] = table[table["year"].isin(ends)].drop(columns=["mean", "sd"])
+        # What the figures mean goes after them, where a narrow screen cuts the table off.
+        last = ["q50", "q025", "q975", *(own for own in ("forecast", "per", "standard", "ages") if own in table)]
+        first = [own for own in table.columns if own not in (*last, "mean", "sd")]
+        found[name] = table.loc[table["year"].isin(ends), [*first, *last]]
     return found
 
 

@@ -15,6 +15,7 @@ from inlapy.batch import attempt, tasks
 from inlapy.batch.names import folder_name
 from inlapy.batch.tables import index_table, ranking_table
 from inlapy.cli import main
+from inlapy.jobs.folder import publishing
 from tests.batch.support import FORMULA, JOB, registry, run, tables, write_job
 
 pytestmark = pytest.mark.usefixtures("attempted")
@@ -99,6 +100,13 @@ def test_files_that_are_not_its_own_are_never_replaced(tmp_path):
         path.write_text("mine")
     assert run(PAIR, tmp_path / "out", **KEYS).index["status"].tolist() == ["ok", "failed"]
     assert [path.read_text() for path in mine] == ["mine", "mine"]
+
+
+def test_the_results_of_a_single_fit_are_not_replaced(tmp_path):
+    with publishing(tmp_path) as scratch:
+        (scratch / "summary.json").write_text("{}")
+    with pytest.raises(inlapy.InputError, match="another inlapy command"):
+        run(PAIR, tmp_path, **KEYS)
 
 
 def test_a_newer_or_unfinished_folder_is_refused(tmp_path):
