@@ -44,7 +44,9 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
         if job.forecast:
             tables["forecast"] = ahead.forecast(job.forecast, job.time, inputs.future)
         periods = job.forecast if job.time == "year" else None
-        derived, notes = usual_tables(ahead, periods, inputs.future, standard=job.standard) if result.named else ({}, [])
+        derived, notes = (
+            usual_tables(ahead, periods, inputs.future, standard=job.standard) if result.named else ({}, [])
+        )
     summary = summarise(result, inputs.notes)
     return Results(result, tables | derived, summary | {"notes": [*summary["notes"], *cautions, *notes]})
 

@@ -35,7 +35,7 @@ class Response:
 
 @dataclass(frozen=True)
 class Shape:
-    """`by` names the index that tells copies apart. `normal` is a fixed effect's prior mean and sd."""
+    """`by` names the index that tells copies apart. `normal` is a fixed effect's prior mean and sd, if it is normal."""
 
     by: str | None
     is_series: bool
@@ -82,10 +82,10 @@ def shapes(fit: Fit) -> dict[str, Shape]:
     found = {}
     for name, effect in fit._effects.items():
         term, prior = effect.term, effect.term.prior
-        normal = (prior.prior_mean, prior.sd) if isinstance(prior, FixedEffect) else None
+        normal = (prior.prior_mean, prior.sd) if isinstance(prior, FixedEffect) and not prior.spike else None
         by = term.by.text if term.by else None
         is_series = prior.call.value in ("rw1", "rw2", "ar1")
-        found[name] = Shape(by, is_series, normal is not None or name != term.name, effect.is_error, normal)
+        found[name] = Shape(by, is_series, isinstance(prior, FixedEffect) or name != term.name, effect.is_error, normal)
     return found
 
 
@@ -93,6 +93,11 @@ def hyperpriors(fit: Fit) -> dict[tuple[str, str, str], HyperPrior]:
     """By term, group and parameter."""
     hyperparameters = fit._model.hyperparameters
     return dict(zip(hyperparameters.labels, hyperparameters.priors, strict=True))
+
+
+def prior_inclusion(fit: Fit) -> list[float]:
+    """The stated probability of being non-zero, for each row of `fit.selection`."""
+    return [indicator.spike.probability for indicator in fit._model.selection.indicators]
 
 
 def chains(fit: Fit) -> tuple[Floats, dict[str, Floats]] | None:
@@ -121,8 +126,10 @@ def response_moments(fit: Fit, given_error: bool) -> tuple[Floats, Floats]:
         spread = sds[term.nodes[:, 0] // term.prior.size * (not term.shared)] ** 2
     rate, rate_variance = family.rate_moments(eta, spread)
     scale = exposure if family.counts else 1.0
-    noise = family.variance(exposure, eta, list(settings[model.hyperparameters.family_settings]))
-    return scale * rate, noise + scale**2 * rate_variance
+    values = model.likelihood.values_at(
+        list(settings[model.hyperparameters.family_settings]), model.likelihood.group_codes
+    )
+    return scale * rate, family.variance(exposure, eta, values) + scale**2 * rate_variance
 
 
 def observed(fit: Fit) -> Booleans:

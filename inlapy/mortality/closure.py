@@ -7,8 +7,8 @@ from inlapy.mortality.decrements import FITTED_SPAN, OLDEST
 from inlapy.mortality.lexis import Lexis, age_span
 
 CLOSURES = ("auto", "open", "extrapolate", "truncate")
-# A table that ends before this age leaves too much of life to a curve.
-YOUNGEST_END = 80
+# A table that ends before this age leaves too much of life to a curve: from 80, e0 can be two years too high.
+YOUNGEST_END = 85
 # Rates are checked in the group that holds this age, or else in the last. Older ages have too few deaths.
 CHECKED_AGE = 85
 
@@ -30,7 +30,8 @@ def choose_closure(lexis: Lexis, closure: str, within: bool = False) -> tuple[st
         _require_all_causes(lexis)
         closure = "open" if np.isinf(end) else "truncate" if within else "extrapolate"
     if closure == "open":
-        return closure, f"The life table ends with the open group {last:g}+, in which people live 1 / m years."
+        caution = " That is rough for so wide a group, and too long where it is growing." if last < 80 else ""
+        return closure, f"The life table ends with the open group {last:g}+, in which people live 1 / m years.{caution}"
     if np.isinf(end) or len(lexis.ages) < 2:
         raise InputError(
             f"closure={closure!r} needs several age groups and a closed last one, not {age_span(last, end)}."

@@ -15,6 +15,7 @@ from inlapy.io.sexes import parse_sex
 from inlapy.latent.levels import Axis
 from inlapy.mortality import access
 from inlapy.mortality.arguments import numbers, whole_number
+from inlapy.mortality.decrements import OLDEST
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.posterior.fit import Fit
 
@@ -68,6 +69,8 @@ class Lexis:
     def widths(self) -> Floats:
         """Of the age groups, which must follow each other without a gap. An open group's is infinite."""
         widths = self._stated_widths() if "age_width" in self.table.columns else self._implied_widths()
+        if self.ages[-1] >= OLDEST:
+            widths[-1] = np.inf
         if len(widths) > 1 and widths[-1] == widths[-2] == 1 and self.ages[-1] >= 70:
             before, last = self.totals[0].sum(axis=0)[-2:] if self.response.is_count else (0, 0)
             if last > OPEN_SURPLUS * before + 4 * math.sqrt(last) and before > 0:

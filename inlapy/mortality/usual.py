@@ -18,7 +18,7 @@ PENSION_AGE = 65
 
 
 def usual_tables(
-    fit: Fit, forecast: int | None = None, future: pd.DataFrame | None = None
+    fit: Fit, forecast: int | None = None, future: pd.DataFrame | None = None, standard: str = "who"
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables by name, from one set of draws, with notes on what they assume and on why any was left out."""
     measures: dict[str, Measure] = {}
@@ -27,7 +27,7 @@ def usual_tables(
         lexis = Lexis(fit, future)
         lexis.require_rates()
         years = lexis.choose_years(None, forecast)
-        for name, make in _makers(lexis, years).items():
+        for name, make in _makers(lexis, years, standard).items():
             try:
                 measures[name] = make()
             except InputError as reason:
@@ -39,12 +39,12 @@ def usual_tables(
     return dict(zip(measures, tables, strict=True)), list(dict.fromkeys(notes))
 
 
-def _makers(lexis: Lexis, years: Floats) -> dict[str, Callable[[], Measure]]:
+def _makers(lexis: Lexis, years: Floats, standard: str) -> dict[str, Callable[[], Measure]]:
     ages = np.unique([lexis.ages[0], *[PENSION_AGE] * bool(lexis.ages[0] < PENSION_AGE <= lexis.ages[-1])])
     makers: dict[str, Callable[[], Measure]] = {
         "life_expectancy": lambda: AtAges(Survival(lexis), Decrements.expectancy, ages, years),
-        "standardised_rates": lambda: Standardised(lexis),
+        "standardised_rates": lambda: Standardised(lexis, standard),
     }
     if len(lexis.labels) > 1:
-        makers["exceedance"] = lambda: Exceedance(Standardised(lexis))
+        makers["exceedance"] = lambda: Exceedance(Standardised(lexis, standard))
     return makers

@@ -72,8 +72,15 @@ def finish(figure: Figure, caption: str = "") -> Figure:
     return figure
 
 
-def title(axes: Axes, text: str) -> None:
-    axes.set_title(short(text, 42), loc="left", fontsize=10)
+def title(axes: Axes, *lines: str) -> None:
+    axes.set_title("\n".join(short(line, 42) for line in lines), loc="left", fontsize=10)
+
+
+def density_axes(axes: Axes, top: float | None = None) -> None:
+    """The height of a density has no unit worth reading."""
+    axes.set(ylim=(0, top), yticks=[])
+    axes.spines["left"].set_visible(False)
+    axes.locator_params(axis="x", nbins=4)
 
 
 def short(label: object, most: int = 28) -> str:

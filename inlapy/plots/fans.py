@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from inlapy.arrays import Floats
-from inlapy.errors import DataError, InputError, unknown
+from inlapy.errors import DataError, InputError
 from inlapy.latent.levels import label_text
 from inlapy.mortality import access
 from inlapy.mortality.populations import number_populations, population_columns, population_names
@@ -38,13 +38,13 @@ def forecast(
     """Fan charts of the rates: a panel for each of some ages, or for each population with its ages in colour.
 
     `forecast` is the table from `fit.forecast`, or a number of periods; without it only the fitted years are drawn.
-    A table that has no `time` column gets its observed rates against its fitted ones.
+    A table that does not run over `time` gets its observed rates against its fitted ones.
     """
     response, table = access.response(fit), fit.data
     scale = _scale(response)
-    if time not in table.columns or table[time].dtype.kind not in "iuf":
-        if forecast is not None or time != "year":
-            raise InputError(unknown("numeric column for time=", time, table.select_dtypes("number").columns))
+    if time not in table.columns or table[time].dtype.kind not in "iuf" or table[time].nunique() < 2:
+        if forecast is not None or (time != "year" and time not in table.columns):
+            raise InputError(f"The fitted table has no column {time!r} of several times. Name one with time=.")
         return _against_fitted(fit, response, scale)
     has_age = "age" in table.columns and time != "age"
     columns = population_columns(fit, [time, "age"] if has_age else [time])
@@ -65,7 +65,7 @@ def forecast(
 
 
 def _scale(response: access.Response) -> _Scale:
-    name = canvas.short(response.name)
+    name = canvas.short(response.name, 44)
     if not response.is_count or not response.has_exposure:
         return _Scale(name, 1.0, False)
     if response.family == "binomial":
@@ -93,8 +93,8 @@ def _ages(table: pd.DataFrame, response: access.Response, wanted: Any, count: in
     if wanted is not None:
         ages = [ages[place] for place in canvas.choose([label_text(age) for age in ages], wanted, "age")[0]]
     else:
-        if response.is_count and (events >= 2).sum() >= count:
-            ages = events.index[events >= 2].tolist()
+        if response.is_count and (enough := events >= min(2, events.median())).sum() >= count:
+            ages = events.index[enough].tolist()
         ages = [ages[place] for place in np.unique(np.linspace(0, len(ages) - 1, count).round().astype(int))]
     if "age_width" not in table.columns or table["age"].dtype.kind not in "iuf":
         return {age: label_text(age) for age in ages}
@@ -143,7 +143,7 @@ def _fan(axes: Axes, cells: pd.DataFrame, colour: str, scale: _Scale) -> None:
 
 def _points(axes: Axes, x: Floats, observed: Floats, colour: str, is_log: bool) -> None:
     zero = (observed == 0) & is_log
-    axes.plot(x[~zero], observed[~zero], "o", color=colour, markersize=2.6, markerfacecolor="white", mew=0.7)
+    axes.plot(x[~zero], observed[~zero], "o", color=colour, markersize=3.2, markerfacecolor="white", mew=0.8)
     if zero.any():
         foot = axes.get_xaxis_transform()
         axes.plot(x[zero], np.full(zero.sum(), 0.02), "|", color=colour, markersize=4, transform=foot)

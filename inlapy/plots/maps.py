@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
@@ -53,9 +54,17 @@ def choropleth(
     values = np.ma.masked_invalid(np.append(rows[value].to_numpy(dtype=float, na_value=np.nan), np.nan)[places])
     if not values.count():
         raise DataError(f"The column {value!r} has no finite value to map.")
-    paths, aspect = _paths(outlines)
-    colours, norm = _colours(values.compressed(), value, centre)
     figure, (axes,) = canvas.panels(1, size=(3.6, 2.9))
+    shapes = _fill(axes, outlines, values, *_colours(values.compressed(), value, centre))
+    canvas.title(axes, heading)
+    figure.colorbar(shapes, ax=axes, label=label or str(value), shrink=0.7)
+    return canvas.finish(figure, "Grey regions have no value." if values.count() < len(values) else "")
+
+
+def _fill(
+    axes: Axes, outlines: Sequence[Outline], values: Floats, colours: Colormap, norm: Normalize
+) -> PathCollection:
+    paths, aspect = _paths(outlines)
     shapes = PathCollection(paths, array=values, cmap=colours, norm=norm, edgecolor=canvas.GREY, linewidth=0.3)
     shapes.set_transform(axes.transData)
     axes.add_collection(shapes, autolim=False)
@@ -63,9 +72,7 @@ def choropleth(
     axes.margins(0.01)
     axes.set_aspect(aspect)
     axes.set_axis_off()
-    canvas.title(axes, heading)
-    figure.colorbar(shapes, ax=axes, label=label or str(value), shrink=0.7)
-    return canvas.finish(figure, "Grey regions have no value." if values.count() < len(values) else "")
+    return shapes
 
 
 def _as_table(table: pd.DataFrame | pd.Series) -> pd.DataFrame:

@@ -22,7 +22,7 @@ MOST_POINTS = 1000
 def priors(fit: Fit) -> Figure:
     """The posterior density of each hyperparameter, and its prior dashed. Populations share a panel.
 
-    A fit that has no hyperparameter shows its fixed effects.
+    A fit that has no hyperparameter shows its fixed effects. Point masses get a panel of their probabilities.
     """
     shapes = access.shapes(fit)
     together: dict[tuple[str, str], list[tuple[Marginal, HyperPrior]]] = {}
@@ -30,7 +30,7 @@ def priors(fit: Fit) -> Figure:
         together.setdefault((term, parameter), []).append((fit.marginal(term, parameter=parameter, group=group), prior))
     if not together:
         return _fixed_effects(fit, {name: shape.normal for name, shape in shapes.items() if shape.normal})
-    figure, panels = canvas.panels(len(together), size=(3.0, 2.1))
+    figure, panels = _with_inclusion(fit, len(together))
     for axes, ((term, parameter), pairs) in zip(panels, together.items(), strict=True):
         points = _posteriors(axes, [marginal for marginal, _ in pairs], pairs[0][1])
         _prior(axes, points, _prior_density(pairs[0][1], points), pairs[0][1].text)
@@ -38,21 +38,35 @@ def priors(fit: Fit) -> Figure:
     return canvas.finish(figure, "Posterior densities, and their priors dashed, on the same scale.")
 
 
+def _with_inclusion(fit: Fit, count: int) -> tuple[Figure, list[Axes]]:
+    """This many empty panels, and after them any probabilities of being non-zero."""
+    selection = fit.selection
+    figure, panels = canvas.panels(count + (selection is not None), size=(3.0, 2.1))
+    if selection is not None:
+        axes, places = panels.pop(), np.arange(len(selection))
+        axes.barh(places, selection["probability"], 0.7, color=canvas.BLUE, alpha=0.5)
+        axes.vlines(access.prior_inclusion(fit), places - 0.5, places + 0.5, canvas.ORANGE, "--", linewidth=1.3)
+        labels = [" ".join(filter(None, row)) for row in selection[["term", "level", "coefficient"]].to_numpy()]
+        canvas.name_ticks(axes.yaxis, labels, most=12)
+        axes.set(xlim=(0, 1), ylim=(len(places) - 0.5, -0.5))
+        canvas.title(axes, "P(non-zero)")
+    return figure, panels
+
+
 def _posteriors(axes: Axes, marginals: Sequence[Marginal], prior: HyperPrior | None = None) -> Floats:
     """Returns points that span the panel."""
     ends = np.array([[marginal.quantile(probability) for probability in (0.002, 0.998)] for marginal in marginals])
     margin = 0.3 * (np.ptp(ends) or 1e-6)
     low, high = (-np.inf, np.inf) if prior is None else prior.value(np.array(prior.bounds))
-    points = np.linspace(max(ends.min() - margin, low), min(ends.max() + margin, high), 301)
+    points = np.linspace(max(ends.min() - margin, low), min(ends.max() + margin, high), 161)
     highest = 0.0
     for marginal in marginals:
         density = marginal.density(points).to_numpy()
         axes.fill_between(points, density, color=canvas.BLUE, alpha=0.25 / len(marginals) ** 0.5, linewidth=0)
         axes.plot(points, density, color=canvas.BLUE, linewidth=1.3 if len(marginals) < 5 else 0.5)
         highest = max(highest, density.max())
-    axes.set(xlim=(points[0], points[-1]), ylim=(0, 1.25 * highest or 1), yticks=[])
-    axes.spines["left"].set_visible(False)
-    axes.locator_params(axis="x", nbins=4)
+    axes.set_xlim(points[0], points[-1])
+    canvas.density_axes(axes, 1.25 * highest or 1)
     return points
 
 
@@ -71,11 +85,12 @@ def _prior(axes: Axes, points: Floats, density: Floats, text: str) -> None:
 
 def _fixed_effects(fit: Fit, normals: dict[str, tuple[float, float]]) -> Figure:
     levels = [(name, level) for name in normals for level in fit.effects[name].index]
-    figure, panels = canvas.panels(int(np.clip(len(levels), 1, canvas.MOST_PANELS)), size=(3.0, 2.1))
-    if not levels:
+    if not levels and fit.selection is None:
+        figure, panels = canvas.panels(1)
         panels[0].set_axis_off()
         panels[0].text(0.5, 0.5, "Every hyperparameter is fixed, and there is no fixed effect.", ha="center")
         return canvas.finish(figure)
+    figure, panels = _with_inclusion(fit, min(len(levels), canvas.MOST_PANELS))
     for axes, (name, level) in zip(panels, levels, strict=False):
         marginal, (mean, sd) = fit.marginal(name, None if level == "" else level), normals[name]
         points = _posteriors(axes, [marginal])

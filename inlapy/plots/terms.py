@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from inlapy.latent.levels import label_text
 from inlapy.mortality import access
+from inlapy.mortality.classical import classical_effects
 from inlapy.mortality.populations import number_populations, population_names
 from inlapy.plots import canvas
 from inlapy.posterior.fit import Fit
@@ -24,7 +25,8 @@ def effects(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
     By default the rows' own error is left out, and fixed effects and trend coefficients share one panel.
     """
     shapes = access.shapes(fit)
-    names = list(shapes)
+    names, is_classical = list(shapes), bool(fit.named and fit.named["options"].get("constraint") == "sum")
+    tables = classical_effects(fit) if is_classical else fit.effects
     if terms is None:
         names = [name for name in names if not shapes[name].is_error]
     else:
@@ -33,15 +35,16 @@ def effects(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
         panel
         for name in names
         if not shapes[name].is_coefficient
-        for panel in _panels(name, fit.effects[name], shapes[name])
+        for panel in _panels(name, tables[name], shapes[name])
     ]
-    if coefficients := {name: fit.effects[name] for name in names if shapes[name].is_coefficient}:
+    if coefficients := {name: tables[name] for name in names if shapes[name].is_coefficient}:
         drawn.append(("Coefficients", partial(_coefficients, tables=coefficients)))
     figure, axes = canvas.panels(len(drawn))
     for own, (heading, draw) in zip(axes, drawn, strict=True):
         canvas.title(own, heading)
         draw(own)
-    return canvas.finish(figure, "Lines, points and bands are posterior medians and 95% intervals.")
+    scale = " Each beta sums to 1." if is_classical else ""
+    return canvas.finish(figure, f"Lines, points and bands are posterior medians and 95% intervals.{scale}")
 
 
 def _panels(name: str, table: pd.DataFrame, shape: access.Shape) -> Iterator[Panel]:

@@ -27,7 +27,7 @@ def life_expectancy(table: pd.DataFrame, *, ages: Any = None, populations: Any =
     places, cut = canvas.choose([label_text(age) for age in present], ages, "age", 1 if many else 6)
     parts = {f"at age {present[place]:g}": table["age"] == present[place] for place in places}
     limit = f" up to age {table['up_to_age'].iloc[0]:g}" if "up_to_age" in table.columns else ""
-    return _trends(table, parts, populations, f"{kind}{limit}, years", cut)
+    return _trends(table, parts, populations, f"{kind}{limit}, years", "" if many else cut)
 
 
 def standardised_rates(table: pd.DataFrame, *, populations: Any = None) -> Figure:
