@@ -97,7 +97,7 @@ def hyperpriors(fit: Fit) -> dict[tuple[str, str, str], HyperPrior]:
 
 def prior_inclusion(fit: Fit) -> list[float]:
     """The stated probability of being non-zero, for each row of `fit.selection`."""
-    return [indicator.spike.probability for indicator in fit._model.selection.indicators]
+    return [indicator.probability for indicator in fit._model.selection.indicators]
 
 
 def chains(fit: Fit) -> tuple[Floats, dict[str, Floats]] | None:
