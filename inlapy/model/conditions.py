@@ -32,6 +32,19 @@ def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) ->
     return shift, sparse.csr_array(parts[0] if parts else (0, copies * prior.size))
 
 
+def conforming_mean(prior: Prior, mean: Floats, constraints: sparse.csr_array, flat: sparse.csc_array) -> Floats:
+    """The prior mean, moved on to the constraints along directions that are flat, which leaves the prior as it is."""
+    rounding = 1e-9 * (abs(constraints) @ np.abs(mean)).max()
+    if np.abs(constraints @ mean).max() > rounding:
+        mean = mean - flat @ np.linalg.lstsq((constraints @ flat).toarray(), constraints @ mean, rcond=1e-12)[0]
+    if np.abs(constraints @ mean).max() > rounding:
+        raise prior.call.error(
+            "The prior mean of this term breaks its own constraint. Centre normal(mean, sd) on 0, or drop the "
+            "sum=, mean= or orthogonal=."
+        )
+    return mean
+
+
 def _check_combinations(prior: Prior) -> None:
     options = prior.call.options
     if prior.unit_length and "orthogonal" in options:
@@ -50,7 +63,9 @@ def _level(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> tuple[fl
         if "weights" not in options:
             return shift, equal
         totals = np.bincount(nodes, _row_weights(options["weights"], frame), copies * prior.size)
-        return shift, totals.reshape(copies, -1)[:, : prior.level_count]
+        totals = totals.reshape(copies, -1)[:, : prior.level_count]
+        # A group with no weight at all, such as a region with no deaths, takes that of all the groups together.
+        return shift, np.where(totals.any(axis=1, keepdims=True), totals, totals.sum(axis=0))
     if "sum" not in options:
         return 0.0, equal if prior.sums_to_zero else None
     if is_constant(options["sum"], None):
