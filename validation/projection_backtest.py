@@ -1,6 +1,6 @@
 """The default model's forecasts beside Lee-Carter's, on national series, short and grouped ones, and cancers.
 
-The settings of `projection` were chosen with the studies marked "design" in view. The others were first run afterwards.
+The settings of `projection` were chosen with the studies marked "design" in view. Those marked "check" were not used.
 """
 
 import warnings
@@ -45,6 +45,8 @@ def studies():
     yield "Danish testis cancer 1943-1981, to 1996", "design", {"testis": grouped(testis)}, 15
     yield "HMD age groups 1975-1994, to 2014", "check", national(1975, 2014, grouped), 20
     yield "HMD age groups 2005-2010, to 2015", "check", national(2005, 2015, grouped), 5
+    old = national(1975, 2009, lambda table: table[table["age"] >= 60])
+    yield "HMD ages 60-89 1975-1999, to 2009", "check", old, 10
     yield from further_checks()
 
 

@@ -1,5 +1,6 @@
 """`inlapy.backtest`: fit the past, forecast what followed, and score the forecasts."""
 
+import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from inlapy.arrays import Booleans, Floats
 from inlapy.backtests.cells import score_rows
 from inlapy.backtests.result import Backtest
 from inlapy.backtests.splits import Split, split_table, whole_number
-from inlapy.errors import DataError, InlapyError, InlapyWarning, InputError, listing
+from inlapy.errors import DataError, InlapyError, InlapyWarning, InputError, listing, unknown
 from inlapy.fitting import fit
 from inlapy.formula.frame import Frame, columns_in
 from inlapy.formula.syntax import parse_sides
@@ -24,6 +25,7 @@ from inlapy.models import catalogue
 __all__ = ["Backtest", "backtest"]
 
 Model = str | NamedModel
+PASSED_ON = ("graphs", "method", "seed", "ess", "budget", "cores")
 
 
 def backtest(
@@ -58,6 +60,8 @@ def backtest(
     )
     if not isinstance(data, pd.DataFrame):
         raise DataError(f"The data must be a pandas DataFrame, not {type(data).__name__}.")
+    for name in options.keys() - set(PASSED_ON):
+        raise InputError(unknown("keyword", name, [*inspect.signature(backtest).parameters, *PASSED_ON]))
     own = {"family": family, "exposure": exposure, "weights": weights}
     any_formula = any(isinstance(model, str) for model in labelled.values())
     candidates = [
@@ -94,7 +98,7 @@ class _Candidate:
     @staticmethod
     def of(label: str, model: Model, data: pd.DataFrame, options: Mapping[str, Any]) -> "_Candidate":
         if isinstance(model, NamedModel):
-            # Only labels are tidied here. A model prepares each fit's rows apart, so that it learns nothing of the rest.
+            # This only checks the table. Each fit prepares its own rows, and so learns nothing of the rest.
             model.prepare(data)
             table, response, scale = tidy(data), parse_sides("deaths ~ 1")[0], options.get("exposure") or "exposure"
         else:

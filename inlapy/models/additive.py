@@ -22,8 +22,7 @@ def apc(*, priors: str = "default", family: str = "poisson", error: bool = True)
     published = parts.choice("priors", priors, parts.PRIORS) == "published"
     walk = {"scale": False, "prior": "gamma(1, 5e-5)"} if published else {}
     terms = [
-        # The fall from infancy is a very sharp bend for a second-order walk.
-        parts.age_profile("rw2", **{"sum": 0, "prior": "pc(20, 0.01)"} | walk),
+        parts.age_profile("rw2", sum=0, **walk),
         parts.period_effect("rw2", **walk),
         parts.cohort_effect("rw2", orthogonal=1, **walk),
     ]

@@ -58,8 +58,8 @@ def lee_carter_cohort(
     """
     options = _checked(locals())
     if priors == "default":
-        product = f"{parts.age_response(beta)} * {parts.period_effect(period)}"
-        return parts.assemble("lee-carter-cohort", [parts.age_profile(), product, parts.cohort_effect()], options)
+        terms = [parts.sloping_age_profile(), f"{parts.age_response(beta)} * {parts.period_effect(period)}"]
+        return parts.assemble("lee-carter-cohort", [*terms, parts.cohort_effect()], options)
     drift = {"drift": "normal(0, 1)"} if period == "drift" else {}
     response = parts.term("iid", "age", "beta", sum=1, prior=BEHRENS_IID)
     terms = [
@@ -90,7 +90,7 @@ def renshaw_haberman(
     options = _checked(locals())
     level = {} if parts.switch("cohort_trend", cohort_trend) else {"orthogonal": 1}
     terms = [
-        parts.age_profile(),
+        parts.sloping_age_profile(),
         f"{parts.age_response(beta)} * {parts.period_effect(period)}",
         f"{parts.age_response(beta, 'beta0')} * {parts.cohort_effect(**level)}",
     ]

@@ -57,6 +57,11 @@ def age_profile(kind: str = "rw1", **options: Any) -> str:
     return term(kind, "age", "alpha", **{"sum": None, "prior": "pc(3, 0.01)"} | options)
 
 
+def sloping_age_profile() -> str:
+    """For use beside a cohort walk, which would otherwise take over the rise with age and flatten new cohorts' rates."""
+    return age_profile(drift="normal(0, 2)")
+
+
 def age_response(kind: str = "rw1", name: str = "beta", **options: Any) -> str:
     return term(kind, "age", name, **ANCHOR, **options)
 

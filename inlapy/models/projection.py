@@ -16,7 +16,7 @@ def projection(*, cohort: bool = True, family: str = "poisson", error: bool = Tr
     """
     options = dict(locals())
     terms = [
-        parts.age_profile(),
+        parts.sloping_age_profile(),
         parts.period_effect(scale=False, prior=_around(0.014)),
         parts.term("surface", "age, year", "delta", spacing=8, step=2, reach=25, prior=_around(0.025)),
         parts.term("surface", "age, year", "omega", spacing=20, step=5, reach=40, memory=40, prior=_around(0.013, 6)),
