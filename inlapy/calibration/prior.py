@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import erf
 
+from inlapy import memory
 from inlapy.arrays import Floats, Integers
 from inlapy.calibration.measures import Measure, list_measures
 from inlapy.errors import FitError, InputError, listing, unknown
@@ -18,7 +19,6 @@ from inlapy.hyperpriors import Fixed
 from inlapy.latent.penalties import ConstrainedPenalties, Penalties
 from inlapy.latent.regressions import Regressions
 from inlapy.linalg import Factor, NotPositiveDefinite
-from inlapy.model import memory
 from inlapy.model.model import Model
 from inlapy.model.named import NamedModel
 from inlapy.posterior.fit import check_seed

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from inlapy import memory
 from inlapy.arrays import Booleans, Floats, Integers
 from inlapy.errors import DataError, listing
 from inlapy.formula.frame import Frame
@@ -17,7 +18,7 @@ from inlapy.latent.prior import PRIORS, Context
 from inlapy.limits import MAX_ROWS
 from inlapy.linalg import Solver
 from inlapy.linalg.pattern import pattern_of
-from inlapy.model import identification, memory, tethers
+from inlapy.model import identification, tethers
 from inlapy.model.hyperparameters import Hyperparameters
 from inlapy.model.likelihood import Likelihood
 from inlapy.model.predictor import PlacedPredictor, Predictor
@@ -92,7 +93,7 @@ class Model:
         self.placed = PlacedPredictor(self.predictor, self.pattern)
         flat = sparse.block_diag([term.null_space for term in self.field], format="csc")
         self.solver = Solver(self.pattern, self.constraints, flat)
-        memory.check_factor(self.solver)
+        memory.check(self.solver.bytes, f"Factoring the precision of {self.size:,} latent values")
 
     @cached_property
     def error_weights(self) -> Integers:

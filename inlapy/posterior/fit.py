@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inlapy import memory
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import InputError, unknown
 from inlapy.marginals import SUMMARIES, Marginals
-from inlapy.model import memory
 from inlapy.model.approximation import Approximation, Draws
 from inlapy.posterior import archive, description, export, row_tables, structures
 from inlapy.posterior.criteria import Criteria, information_criteria

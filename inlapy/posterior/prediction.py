@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inlapy import memory
 from inlapy.arrays import Floats, Integers
 from inlapy.errors import DataError
 from inlapy.formula.frame import Frame
 from inlapy.latent.prior import Extension
-from inlapy.model import memory
 from inlapy.model.approximation import Draws
 from inlapy.model.model import Model, offsets
 from inlapy.model.term import Term

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from inlapy import memory
 from inlapy.arrays import Floats
-from inlapy.model import memory
 from inlapy.posterior.effects import ByEffect, Effect
 from inlapy.posterior.prediction import Prediction
 from inlapy.posterior.row_tables import Responses

@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 
 from inlapy.errors import InputError
-from inlapy.linalg import Solver
 
 # Each integration point keeps a few arrays over the rows and the nodes.
 BYTES_A_ROW_OR_NODE = 2500
@@ -38,7 +37,3 @@ def check(needed: float, what: str, advice: str = "Use fewer or coarser levels, 
 def check_table(rows: int, slots: int, nodes: int) -> None:
     needed = BYTES_A_ROW_OR_NODE * (rows + nodes) + BYTES_A_PAIR * rows * slots * (slots + 1) / 2
     check(needed, f"A model of {rows:,} rows and {nodes:,} latent values")
-
-
-def check_factor(solver: Solver) -> None:
-    check(solver.bytes, f"Factoring the precision of {solver.pattern.size:,} latent values")
