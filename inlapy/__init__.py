@@ -10,7 +10,9 @@ from inlapy.errors import DataError, FitError, FormulaError, InlapyError, Inlapy
 from inlapy.version import __version__
 
 if TYPE_CHECKING:
-    from inlapy import datasets, models
+    from inlapy import batch, calibration, datasets, models, mortality, plots
+    from inlapy.backtests.run import backtest
+    from inlapy.comparison import validate
     from inlapy.fitting import fit
     from inlapy.io.graph import read_graph
     from inlapy.io.registry import read
@@ -43,12 +45,18 @@ __all__ = [
     "InputError",
     "UnidentifiedError",
     "__version__",
+    "backtest",
+    "batch",
+    "calibration",
     "datasets",
     "fit",
     "load",
     "models",
+    "mortality",
+    "plots",
     "read",
     "read_graph",
+    "validate",
 ]
 
 

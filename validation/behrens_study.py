@@ -83,7 +83,7 @@ def main():
     print(
         f"Laplace is within the limits in {within.sum()} of {len(table)} cells, and silently outside in {missed.sum()}."
     )
-    return within.sum() >= 26 and not missed.any() and (table["mcmc_ess"] >= 2000).all()
+    return bool(within.sum() >= 26 and not missed.any() and (table["mcmc_ess"] >= 2000).all())
 
 
 if __name__ == "__main__":

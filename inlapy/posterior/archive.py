@@ -93,7 +93,9 @@ def _restore(manifest: dict[str, Any], zipped: zipfile.ZipFile) -> Contents:
         raise DataError("Its posterior does not belong to its formula and table.")
     approximation = KINDS[manifest["posterior"]].restore(model, _arrays(zipped, "posterior"))
     diagnostics = Diagnostics(**manifest["diagnostics"])
-    return Contents(approximation, diagnostics, manifest["log_evidence"], int(manifest["seed"]), manifest["named"])
+    named = manifest["named"] and {key: manifest["named"][key] for key in ("name", "options", "group")}
+    evidence = None if manifest["log_evidence"] is None else float(manifest["log_evidence"])
+    return Contents(approximation, diagnostics, evidence, abs(int(manifest["seed"])), named)
 
 
 def _layout(model: Model) -> dict[str, Any]:
