@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 HAS_CHOLMOD := $(BIN)/python -c 'import sksparse.cholmod'
 
-.PHONY: demo test lint validate benchmark cholmod install install-dev
+.PHONY: demo test lint docs validate benchmark cholmod install install-dev
 
 demo: install
 	$(BIN)/inlapy demo
@@ -18,6 +18,10 @@ lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: install-dev
+	$(BIN)/mkdocs build --strict
 
 validate: install-dev
 	$(BIN)/python -m validation

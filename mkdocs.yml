@@ -1,0 +1,44 @@
+site_name: inlapy
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: null
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            show_if_no_docstring: true
+            members_order: source
+            filters: ["!^_"]
+nav:
+  - index.md
+  - tutorial.md
+  - input.md
+  - models.md
+  - incomplete-data.md
+  - populations.md
+  - girosi-king.md
+  - formulas.md
+  - results.md
+  - derived.md
+  - backtests.md
+  - command-line.md
+  - batch.md
+  - from-r.md
+  - method.md
+  - validation.md
+  - performance.md
+  - reference.md
+  - architecture.md
+  - extending.md
