@@ -1,5 +1,7 @@
 """Models whose functions of age are known, so that the log rate is linear: age-period-cohort and the CBD family."""
 
+from typing import Any
+
 from inlapy.model.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
@@ -20,7 +22,7 @@ def apc(*, priors: str = "default", family: str = "poisson", error: bool = True)
     """
     options = dict(locals())
     published = parts.choice("priors", priors, parts.PRIORS) == "published"
-    walk = {"scale": False, "prior": "gamma(1, 5e-5)"} if published else {}
+    walk: dict[str, Any] = {"scale": False, "prior": "gamma(1, 5e-5)"} if published else {}
     terms = [
         parts.age_profile("rw2", sum=0, **walk),
         parts.period_effect("rw2", **walk),

@@ -1,5 +1,7 @@
 """The Lee-Carter model, and its extensions with a cohort effect."""
 
+from typing import Any
+
 from inlapy.model.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
@@ -32,7 +34,7 @@ def lee_carter(
     if priors == "default":
         terms = [parts.age_profile(), f"{parts.age_response(beta)} * {parts.period_effect(period)}"]
         return parts.assemble("lee-carter", terms, options)
-    unscaled = {} if period == "ar1" else {"scale": False}
+    unscaled: dict[str, Any] = {} if period == "ar1" else {"scale": False}
     response = parts.term("iid", "age", "beta", sum=1, prior="gamma(0.01, 0.01)")
     kappa = parts.period_effect(period, **unscaled, prior="gamma(0.001, 0.001)")
     terms = [parts.term("iid", "age", "alpha", prior="fixed(sd=10)"), f"{response} * {kappa}"]
@@ -88,7 +90,7 @@ def renshaw_haberman(
     cohort_trend: false keeps a linear trend out of gamma, as Hunt and Villegas propose, so that kappa has all of it.
     """
     options = _checked(locals())
-    level = {} if parts.switch("cohort_trend", cohort_trend) else {"orthogonal": 1}
+    level: dict[str, Any] = {} if parts.switch("cohort_trend", cohort_trend) else {"orthogonal": 1}
     terms = [
         parts.sloping_age_profile(),
         f"{parts.age_response(beta)} * {parts.period_effect(period)}",

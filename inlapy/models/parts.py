@@ -58,7 +58,7 @@ def age_profile(kind: str = "rw1", **options: Any) -> str:
 
 
 def sloping_age_profile() -> str:
-    """For use beside a cohort walk, which would otherwise take over the rise with age and flatten new cohorts' rates."""
+    """Beside a cohort walk, which would otherwise take over the rise with age and flatten new cohorts' rates."""
     return age_profile(drift="normal(0, 2)")
 
 

@@ -86,7 +86,7 @@ def _is_anchored(term: Node) -> bool:
 
 
 def _totals(fit: Fit, response: pd.DataFrame) -> pd.DataFrame:
-    """A column for each `by=` group. A walk also has levels in the gaps of its grid, which are not ages of the table."""
+    """A column for each `by=` group. A walk also has levels in the gaps of its grid, which are not in the table."""
     levels, data = response.columns.get_level_values(-1), fit.data
     if levels.name in data.columns and levels.dtype.kind in "if":
         response = response.loc[:, levels.isin(data[levels.name])]
