@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import CubicSpline
 from scipy.special import expit, logit
 
 from inlapy.arrays import Floats
@@ -66,6 +65,8 @@ class PenalisedMixing(Bounded):
     low, high = 0.0, float(expit(HIGHEST_LOGIT))
 
     def __init__(self, limit: float, probability: float, structure: Penalties, null_space: sparse.csc_array) -> None:
+        from scipy.interpolate import CubicSpline
+
         self.text = f"pc({limit:g}, {probability:g})"
         logits = np.arange(LOWEST_LOGIT, HIGHEST_LOGIT + 0.25, 0.5)
         self.log_distance = CubicSpline(logits, np.log(_distances(expit(logits), structure, null_space)))
