@@ -97,11 +97,7 @@ def _run(model: Model, method: str, sampling: Sampling, seed: int) -> tuple[Appr
         return laplace.mixture, own, laplace.log_evidence
     try:
         sampler = Sampler(laplace, sampling, seed)
-        if sampler.least_cost > sampling.budget:
-            raise FitError(
-                f"MCMC was not run, since it needs a budget of at least {sampler.least_cost:,.0f} and has "
-                f"{sampling.budget:g}. Raise it with budget= or --budget; a unit is about a second of one core."
-            )
+        sampler.require_budget(sampler.first_draws)
         chains, sampled = sampler.run()
         if sampled.details["min_ess"] < min(USABLE_ESS, sampling.ess) or sampled.details["max_rhat"] > USABLE_RHAT:
             raise FitError(" ".join(["MCMC was tried, and this is the Laplace fit.", *sampled.warnings]))

@@ -1,5 +1,7 @@
 """The command line. Each command is a module here, and imports what is heavy only when it runs."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import sys
@@ -37,3 +39,6 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="inlapy")
 def main() -> None:
     """Fast Bayesian inference for latent Gaussian and Lee-Carter models. Start with: inlapy demo"""
+    # Imports make a great many objects that live to the end. Looking through them for cycles is a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)

@@ -25,7 +25,8 @@ class _Display:
         self.bar: Any = None
 
     def __call__(self, stage: str, done: int | None, total: int | None) -> None:
-        if (now := time.monotonic()) < self.due:
+        # Sampling reports seldom, so its start is never held back.
+        if (now := time.monotonic()) < self.due and (stage, done) != ("Sampling", 0):
             return
         if not sys.stderr.isatty():
             count = f", {done:,} of {total:,}" if done is not None and total else ""

@@ -8,7 +8,6 @@ import pandas as pd
 from inlapy.errors import DataError, InputError
 from inlapy.formula.frame import columns_in
 from inlapy.formula.syntax import parse_sides
-from inlapy.io import registry
 from inlapy.io.graph import as_structure
 from inlapy.io.selection import select
 from inlapy.io.table import read_table
@@ -71,6 +70,8 @@ def _read_data(job: Job) -> tuple[pd.DataFrame, bool]:
 
 
 def _read_tidy(job: Job) -> pd.DataFrame:
+    from inlapy.io import registry
+
     reading = dict(job.reading)
     if job.exposure is not None and job.formula is None:
         reading["columns"] = {"exposure": job.exposure, **reading.get("columns", {})}
@@ -100,6 +101,8 @@ def _read_future(job: Job, is_tidy: bool) -> pd.DataFrame:
         table = pd.DataFrame()
     axes = [name for name in (job.time, "age") if name in table.columns]
     if is_tidy and (job.time not in axes or any(table[name].dtype.kind not in "if" for name in axes)):
+        from inlapy.io import registry
+
         table = registry.read(job.future, measure="exposure", **choices)
     elif is_tidy and "exposure" not in table.columns and job.exposure in table.columns:
         table = table.rename(columns={job.exposure: "exposure"})

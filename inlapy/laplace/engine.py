@@ -17,7 +17,7 @@ from inlapy.laplace.newton import Joint
 from inlapy.laplace.optimiser import Peak, climb
 from inlapy.laplace.region import Region
 from inlapy.laplace.self_check import judge
-from inlapy.laplace.tethering import tether
+from inlapy.laplace.tethering import SERIOUS_RIVAL, tether
 from inlapy.linalg import NotPositiveDefinite
 from inlapy.model.model import Model
 
@@ -60,7 +60,8 @@ def integrate(peaks: list[Peak], model: Model, tangent: Floats | None = None) ->
         integral = integrate_regions(_regions(structures.enumerate_peaks(peaks)))
     curvatures = [measure_curvature(region.centre) for region in integral.regions]
     mixture = _mix(model, integral, curvatures, np.zeros((0, model.size)) if tangent is None else tangent[None])
-    rivals_ignored = len(peaks) > 1 and len(model.selection) > structures.MOST_ENUMERATED
+    contested = any(peak.centre.value > peaks[0].centre.value - SERIOUS_RIVAL for peak in peaks[1:])
+    rivals_ignored = contested and len(model.selection) > structures.MOST_ENUMERATED
     diagnostics = judge(integral, curvatures[0], rivals_ignored)
     return Laplace(mixture, diagnostics, integral.log_mass + integral.regions[0].model.constant, integral)
 

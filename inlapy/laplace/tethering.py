@@ -12,7 +12,7 @@ from inlapy.model.tethers import Tethers
 MOST_TETHERS = 5
 # A factor that is known better than this, relative to its size, leaves the product linear for all purposes.
 CURVED = 0.04
-# Further tethers cost points, so they wait for this much `nonlinearity`.
+# Tethers cost points, so any other waits for this much `nonlinearity`.
 STILL_CURVED = 0.035
 SERIOUS_RIVAL = 6.0
 
@@ -26,11 +26,11 @@ def tether(peaks: list[Peak]) -> list[Peak]:
         best = peaks[0].centre
         serious = [peak.centre for peak in peaks if peak.centre.value > best.value - SERIOUS_RIVAL]
         change, node = max((ridge for centre in serious for ridge in ridges(centre)), default=(0.0, 0))
-        settled = len(rows) and max(nonlinearity(centre) for centre in serious) < STILL_CURVED
-        if change <= least or settled or node in rows[:, 0]:
+        called_for = (not len(rows) and change > least) or max(map(nonlinearity, serious)) > STILL_CURVED
+        if not called_for or node in rows[:, 0]:
             break
         variance = min(abs(centre.inverse[plain.pattern.diagonal[node]]) for centre in serious)
-        rows, least = np.vstack([rows, [node, best.field.x[node], np.sqrt(variance)]]), CURVED
+        rows = np.vstack([rows, [node, best.field.x[node], np.sqrt(variance)]])
         model = plain.tethered(Tethers.from_array(rows))
         starts = [(peak.centre.theta, peak.centre.field) for peak in peaks]
         found = [

@@ -37,9 +37,14 @@ class Record:
     fields: list[Floats] = field(default_factory=list)
     errors: list[Floats] = field(default_factory=list)
     statistics: list[tuple[float, ...]] = field(default_factory=list)
-    factorisations: int = 0
-    gradients: int = 0
+    factorisations: float = 0
+    gradients: float = 0
+    weights: float = 0
     divergences: int = 0
+
+    def extend(self, later: "Record") -> None:
+        for name, value in vars(later).items():
+            setattr(self, name, getattr(self, name) + value)
 
 
 class Chain:
@@ -65,7 +70,7 @@ class Chain:
 
     def run(self, model: Model, draws: int, thinning: int) -> Record:
         record = Record()
-        whitening = self._whiten(model, self.located, record)
+        whitening = self._whiten(model, self.located, Record())
         assert whitening is not None
         while len(record.thetas) < draws:
             keep = self.warmup.done
@@ -95,7 +100,7 @@ class Chain:
             whitening = Whitening(model.with_structure(located.included), located.theta, self.proposals.guess(located))
         except (NotPositiveDefinite, OverflowError):
             return None
-        record.factorisations += whitening.factorisations
+        record.factorisations, record.weights = record.factorisations + whitening.factorisations, record.weights + 1
         return whitening
 
     def adopt(self, proposals: Proposals) -> None:
@@ -136,7 +141,7 @@ class Chain:
                 point = trial
             if not self.warmup.done:
                 self.strides[axis] *= math.exp(0.5 * (chance - THETA_ACCEPTANCE))
-            record.gradients += 1
+            record.gradients, record.weights = record.gradients + 1, record.weights + 1
         located = self.proposals.locate(point.joint.hyper.theta, self.located.included)
         if (moved := self._whiten(model, located, record)) is None:
             return whitening

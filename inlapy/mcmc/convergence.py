@@ -7,7 +7,6 @@ localization"), and the numbers equal ArviZ's. Inside this module arrays are sha
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
 from inlapy.arrays import Booleans, Floats
@@ -111,6 +110,8 @@ def _rhat(split: Floats) -> Floats:
 
 def _ess(split: Floats) -> Floats:
     """draws / (1 + 2 sum of autocorrelations), the sum cut by Geyer's initial monotone sequence of pairs."""
+    from scipy.fft import irfft, next_fast_len, rfft
+
     _, chains, length = split.shape
     means, padded = split.mean(axis=2), next_fast_len(2 * length, real=True)
     spectrum = rfft(split - means[:, :, None], padded).view(float)

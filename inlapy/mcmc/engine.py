@@ -5,27 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inlapy import progress
 from inlapy.diagnostics import Diagnostics
+from inlapy.errors import FitError
 from inlapy.laplace.engine import Laplace
 from inlapy.mcmc import work
-from inlapy.mcmc.chain import STATISTICS, Chain, Record
+from inlapy.mcmc.chain import STATISTICS, WARMUP, Chain
 from inlapy.mcmc.chains import Chains
 from inlapy.mcmc.monitor import Worst, monitor
 from inlapy.mcmc.proposals import Proposals
-from inlapy.model.model import Model
-from inlapy.threads import quiet_numerics
+from inlapy.mcmc.running import advance
 
 CHAINS = 4
 DEFAULT_ESS = 400
-# Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise 1.01, but the worst of thousands of quantities passes
+# Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise 1.01, but the worst of thousands of quantities exceeds
 # that by chance alone.
 LARGEST_RHAT = 1.02
 MOST_DIVERGENT = 0.01
 # Past this many kept values, the chains are thinned.
 MOST_VALUES = 4e7
-# Below this much work, starting other processes costs more than it saves.
-WORTH_SHARING = 4.0
+# The shortest run, which may overspend a budget that is smaller than this.
+FEWEST_DRAWS, ALWAYS_AFFORDABLE = 20, 10.0
+KEPT = ("thetas", "fields", "errors", "statistics")
 
 
 @dataclass(frozen=True)
@@ -37,70 +37,60 @@ class Sampling:
 
 class Sampler:
     def __init__(self, laplace: Laplace, sampling: Sampling, seed: int) -> None:
-        self.sampling, self.reported_model, self.model = (
-            sampling,
-            laplace.mixture.model,
-            laplace.integral.regions[0].model,
-        )
+        self.sampling, self.reported_model = sampling, laplace.mixture.model
+        self.model = model = laplace.integral.regions[0].model
         proposals = Proposals.of(laplace.integral.charts)
-        self.chains = [Chain(self.model, proposals, number, seed) for number in range(CHAINS)]
+        self.chains = [Chain(model, proposals, number, seed) for number in range(CHAINS)]
         # A short run can miss a rare passage between modes, and then overstates its ESS.
         several = laplace.diagnostics.details["rival_share"] > 0
         self.first_draws = max(50, math.ceil(0.6 * sampling.ess), 2 * min(sampling.ess, DEFAULT_ESS) * several)
+        self.most_draws = max(2 * sampling.ess, int(MOST_VALUES / CHAINS / (model.size + model.predictor.rows)))
         self.largest_rhat = 1 + min((LARGEST_RHAT - 1) * max(1, DEFAULT_ESS / sampling.ess), 0.1)
-        self.least_cost = work.least_cost(self.model, self.chains, self.first_draws)
-        self.most_draws = max(
-            2 * sampling.ess, int(MOST_VALUES / CHAINS / (self.model.size + self.model.predictor.rows))
-        )
+        # The work of one iteration of all the chains: expected at first, and then as measured.
+        self.pace = CHAINS * work.expected_cost(model, self.chains[0])
         self.kept: list[np.ndarray] = []
         self.thinning, self.iterations, self.divergences, self.spent = 1, 0, 0, 0.0
 
+    def require_budget(self, draws: int, allowance: float = 0.0) -> None:
+        if self.pace * (WARMUP + draws) > max(self.sampling.budget, allowance):
+            raise FitError(
+                f"MCMC was not run, since it needs a budget of at least {self.pace * (WARMUP + self.first_draws):,.0f} "
+                f"and has {self.sampling.budget:g}. Raise it with budget= or --budget; a unit is about a second of "
+                "one core."
+            )
+
     def run(self) -> tuple[Chains, Diagnostics]:
-        draws = max(20, int(self.first_draws * min(1, self.sampling.budget / self.least_cost)))
-        pace = self.least_cost / self.first_draws
+        self.require_budget(FEWEST_DRAWS, ALWAYS_AFFORDABLE)
+        draws = int(np.clip(self.sampling.budget / self.pace - WARMUP, FEWEST_DRAWS, self.first_draws))
         while True:
-            pace, latest = self._advance(draws, pace), draws
-            chains = Chains(self.reported_model, *self.kept)
+            self._advance(draws)
+            chains, length = Chains(self.reported_model, *self.kept), self.kept[0].shape[1]
             worst = monitor(chains, self.sampling.ess)
-            ess, rhat = worst.ess, worst.rhat
-            progress.tick("Sampling: effective draws", int(min(ess, self.sampling.ess)), self.sampling.ess)
-            if ess >= self.sampling.ess and rhat <= self.largest_rhat:
-                break
-            length = self.kept[0].shape[1]
-            growth = float(np.clip(1.15 * self.sampling.ess / max(ess, 1) - 1, 0.25, 2))
-            if length * (1 + growth) > self.most_draws:
-                self.kept, self.thinning = [values[:, 1::2] for values in self.kept], 2 * self.thinning
-                length //= 2
-            draws = int(min(length * growth, (self.sampling.budget - self.spent) / pace / self.thinning))
-            if draws < 0.1 * length:
-                break
-            self._patch(chains, latest)
-        return chains, self._judge(chains, worst)
+            wanted = length * float(np.clip(1.15 * self.sampling.ess / max(worst.ess, 1) - 1, 0.25, 2))
+            more = int(min(wanted, (self.sampling.budget - self.spent) / self.pace / self.thinning))
+            if (worst.ess >= self.sampling.ess and worst.rhat <= self.largest_rhat) or more < max(2, 0.1 * length):
+                return chains, self._judge(chains, worst)
+            self._patch(chains, draws)
+            draws = more
+            if length + draws > self.most_draws:
+                self.kept, self.thinning, draws = (
+                    [values[:, 1::2] for values in self.kept],
+                    2 * self.thinning,
+                    draws // 2,
+                )
 
-    def _advance(self, draws: int, pace: float) -> float:
-        """Returns the cost of one iteration of all the chains."""
-        progress.tick("Sampling")
-        tasks = [(self.model, chain, draws, self.thinning) for chain in self.chains]
-        if self.sampling.cores == 1 or self.spent + pace * draws * self.thinning < WORTH_SHARING:
-            results = [_run_chain(*task) for task in tasks]
-        else:
-            from joblib import Parallel, cpu_count, delayed
-
-            workers = Parallel(min(CHAINS, self.sampling.cores or cpu_count()), max_nbytes=None)
-            results = workers(delayed(_run_chain)(*task) for task in tasks)
-        self.chains, records = [chain for chain, _ in results], [record for _, record in results]
-        new = [
-            np.array([getattr(record, name) for record in records])
-            for name in ("thetas", "fields", "errors", "statistics")
-        ]
+    def _advance(self, draws: int) -> None:
+        iterations, warming = draws * self.thinning, WARMUP * (not self.kept)
+        expected = self.pace * (iterations + warming)
+        self.chains, records = advance(self.model, self.chains, draws, self.thinning, expected, self.sampling.cores)
+        new = [np.array([getattr(record, name) for record in records]) for name in KEPT]
         self.kept = [np.concatenate(pair, axis=1) for pair in zip(self.kept, new, strict=True)] if self.kept else new
-        cost = sum(work.cost(self.model, record.factorisations, record.gradients) for record in records)
-        divergences, iterations = sum(record.divergences for record in records), draws * self.thinning
-        self.spent, self.divergences = self.spent + cost, self.divergences + divergences
-        self.iterations += iterations
+        cost = sum(work.cost(self.model, record) for record in records)
+        self.pace, self.spent = cost / (iterations + warming), self.spent + cost
+        divergences = sum(record.divergences for record in records)
+        self.iterations, self.divergences = self.iterations + iterations, self.divergences + divergences
         if divergences > MOST_DIVERGENT / 2 * CHAINS * iterations and self.chains[0].caution > 0.1:
             self._start_again_with_shorter_steps(divergences / CHAINS / iterations)
-        return cost / iterations
 
     def _patch(self, chains: Chains, latest: int) -> None:
         """Chains stick where the posterior most exceeds the proposals, so propose more there."""
@@ -142,8 +132,3 @@ class Sampler:
             "work": self.spent,
         }
         return Diagnostics("mcmc", converged, not warnings, warnings, details=details)
-
-
-def _run_chain(model: Model, chain: Chain, draws: int, thinning: int) -> tuple[Chain, Record]:
-    with quiet_numerics():
-        return chain, chain.run(model, draws, thinning)

@@ -3,7 +3,7 @@
 A unit is 10^10 operations, which is about a second of one core. Python's own overhead is counted as operations too.
 """
 
-from inlapy.mcmc.chain import WARMUP, Chain
+from inlapy.mcmc.chain import HELD_SHARE, MOST_HELD_MOVES, Chain, Record
 from inlapy.model.model import Model
 
 UNIT = 1e10
@@ -12,15 +12,16 @@ DEFAULT_BUDGET = 300.0
 GRADIENTS = 2.2
 
 
-def cost(model: Model, factorisations: float, gradients: float) -> float:
-    rows, slots = model.predictor.nodes.shape
-    solver = model.solver
-    gradient = 6e5 + 150 * rows * (slots + 2) + 8 * solver.solve_operations
-    factorisation = 4e6 + 20 * rows * slots**2 + 3 * gradient + solver.factor_operations
-    return (factorisations * factorisation + gradients * gradient) / UNIT
+def cost(model: Model, record: Record) -> float:
+    (rows, slots), solver, hyperparameters = model.predictor.nodes.shape, model.solver, model.hyperparameters
+    gradient = 5e5 * (2 if model.spheres else 1) + 150 * rows * (slots + 2) + 8 * solver.solve_operations
+    weights = 1e5 * len(hyperparameters.blocks) + sum(1e6 + 1e4 * own.term.size for own, _ in hyperparameters.factored)
+    factorisation = 3e6 + 20 * rows * slots**2 + 3 * gradient + solver.factor_operations
+    return (record.factorisations * factorisation + record.gradients * gradient + record.weights * weights) / UNIT
 
 
-def least_cost(model: Model, chains: list[Chain], draws: int) -> float:
-    """Of warming up and taking this many draws in each chain, if all goes well."""
-    iterations = len(chains) * (WARMUP + draws)
-    return cost(model, 1.5 * chains[0].moves * iterations, GRADIENTS * len(chains[0].position) ** 0.25 * iterations)
+def expected_cost(model: Model, chain: Chain) -> float:
+    """Of one iteration, if all goes well."""
+    held = HELD_SHARE * min(chain.proposals.size, MOST_HELD_MOVES)
+    gradients = held + GRADIENTS * len(chain.position) ** 0.25
+    return cost(model, Record(factorisations=1.5 * chain.moves, gradients=gradients, weights=chain.moves + held))

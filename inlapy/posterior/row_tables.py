@@ -48,6 +48,7 @@ class Responses:
 
     def variance(self, eta: Floats, settings: Floats) -> Floats:
         """The posterior mean of each response's variance given the predictor."""
+        eta, settings = (draws[:, :: 1 + 2 * (eta.shape[1] // 1500)] for draws in (eta, settings))
         each = self.model.likelihood.family.variance(self.exposure[:, None], eta, self._values(settings, self.groups))
         return np.broadcast_to(each, eta.shape).mean(axis=1)
 
@@ -55,7 +56,7 @@ class Responses:
 def fitted_table(approximation: Approximation, seed: int) -> pd.DataFrame:
     model, rng = approximation.model, np.random.default_rng([seed, 0])
     size, responses = len(model.frame), Responses.of(model, model.frame)
-    count = int(np.clip(6e6 / size, 600, 8000))
+    count = int(np.clip(4e6 / size, 600, 4000))
     height, blocks = max(1, BLOCK // count), []
     for first in range(0, size, height):
         rows = slice(first, first + height)
