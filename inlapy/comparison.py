@@ -11,7 +11,8 @@ import pandas as pd
 
 from inlapy.errors import InlapyWarning, InputError
 from inlapy.fitting import fit
-from inlapy.marginals import Marginals
+from inlapy.hyperpriors import Positive
+from inlapy.marginals import Empirical, Marginals
 from inlapy.mcmc.convergence import diagnose
 from inlapy.mcmc.engine import CHAINS
 from inlapy.model.named import NamedModel
@@ -112,8 +113,12 @@ def _quantities(result: Fit) -> Iterator[tuple[str, str, list[str], Marginals]]:
     for name, effect in result._effects.items():
         yield "effects", name, effect.joined_labels, result._marginals(effect)
     for place, label in enumerate(result._model.hyperparameters.labels):
-        level = f"{label.group} {label.parameter}".strip()
-        yield "hyperparameters", label.term, [level], result._hyperparameter_marginals[[place]]
+        level, own = f"{label.group} {label.parameter}".strip(), result._hyperparameter_marginals[[place]]
+        if isinstance(result._model.hyperparameters.priors[place], Positive) and not label.is_scale:
+            # A negative binomial's size has no posterior mean, since the Poisson limit keeps some mass.
+            assert isinstance(own, Empirical)
+            level, own = f"log {level}", Empirical(np.log(own.values), own.weights)
+        yield "hyperparameters", label.term, [level], own
 
 
 def _marginal_at(result: Fit, row: int) -> Marginals:

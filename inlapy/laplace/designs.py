@@ -23,7 +23,7 @@ def balanced_normals(size: int, salt: int) -> Floats:
     """Points whose moments up to the third are those of a standard normal, and whose margins are nearly regular."""
     if not size:
         return np.zeros((1, 0))
-    count = min(POINTS_A_ROUND, 8 + 8 * size)
+    count = POINTS_A_ROUND
     points = np.array([stratified_normals(count, size, 12 * salt + attempt) for attempt in range(12)])
     if 2 * size >= count:
         return points[0] / points[0].std(axis=0)

@@ -12,8 +12,10 @@ HARMLESS_SKEW = 0.15
 _GRID = np.linspace(-7.5, 7.5, 31)
 _FINE = np.linspace(-7.5, 7.5, 601)
 # A remainder smaller than this cannot change by enough over one sd of theta to matter.
-HARMLESS_REMAINDER = 0.15
+HARMLESS_REMAINDER = 0.25
 REMAINDER_DRAWS = 48
+# In posterior sd of theta.
+REACH = 1.5
 
 
 def slice_errors(centre: Conditional) -> tuple[float, float, int]:
@@ -57,25 +59,25 @@ def _slice(centre: Conditional, moves: Floats) -> tuple[float, float]:
     return abs(float(density @ _FINE) - skew / 2), abs(3.92 / max(high - low, 1e-9) - 1)
 
 
-def theta_bias(region: Region) -> tuple[float, int]:
+def theta_bias(region: Region, wide: Conditional) -> tuple[float, int]:
     """How far the next term of Laplace's expansion would move the worst hyperparameter, in sd, and which that is."""
     centre, worst = region.centre, (0.0, 0)
-    if abs(_quartic(centre)) < HARMLESS_REMAINDER:
+    if np.abs(_quartic(wide)).sum() < HARMLESS_REMAINDER:
         return worst
     for batch in region.batches:
         scores, ends = np.zeros(len(centre.theta)), []
-        for side in (1, -1):
+        for side in (REACH, -REACH):
             scores[batch] = side
             theta = region.transport.theta(scores[None])[0]
             ends.append(Conditional.at(centre.model, theta, region.transport.guess(scores), 0.05) or centre)
-        worst = max(worst, (abs(_remainder(ends[0]) - _remainder(ends[1])) / 2 / len(batch), int(batch[0])))
+        worst = max(worst, (abs(_remainder(ends[0]) - _remainder(ends[1])) / (2 * REACH * len(batch)), int(batch[0])))
     return worst
 
 
-def _quartic(found: Conditional) -> float:
-    """sum l'''' v^2 / 8."""
+def _quartic(found: Conditional) -> Floats:
+    """Each row's l'''' v^2 / 8."""
     moved = found.model.likelihood.third_derivative(found.point.eta + 1e-4, found.hyper.family)
-    return float((moved - found.third) @ found.variance**2) / 8e-4
+    return (moved - found.third) * found.variance**2 / 8e-4
 
 
 def _remainder(found: Conditional) -> float:
@@ -89,6 +91,6 @@ def _remainder(found: Conditional) -> float:
     shared, variances = (expansion.kept * (expansion.jacobian_matrix @ field).T), found.variance - expansion.spread
     cubic = (shared * (shared * shared - 3 * variances)) @ third / 6
     own = third**2 @ (found.variance**3 - variances**3) / 12
-    return _quartic(found) + float(
+    return float(_quartic(found).sum()) + float(
         found.row_tilt @ _covariances(found, found.row_tilt) / 2 + own + (cubic**2).mean() / 2
     )

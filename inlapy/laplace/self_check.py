@@ -16,20 +16,25 @@ LIMITS = {
     "integration_error": (0.1, "The hyperparameters' posterior is too irregular to integrate over."),
     "mean_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
     "width_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
-    "hyperparameter_bias": (0.2, "The rows hold so little information that {where} is biased by about {value:.1f} sd."),
+    "hyperparameter_bias": (
+        0.12,
+        "The rows hold so little information that {where} is biased by about {value:.1f} sd.",
+    ),
     "nonlinearity": (0.06, "Both factors of a product are so uncertain that the correction of its mean fails."),
     "curvature": (0.2, "A product is so curved that its correction adds {value:.0%} to a variance."),
     "sphere": (0.3, "An effect of unit length is so uncertain that it spreads over much of its sphere."),
     "sign": (0.02, "The sum of an effect of unit length may have either sign, which gives its levels two modes."),
     "structure_error": (0.3, "The coefficients with point masses depend on each other too much to be weighed singly."),
 }
+WIDE = 0.9
 
 
 def judge(integral: Integral, curvature: Curvature, unweighed_rivals: bool) -> Diagnostics:
     main = integral.regions[0]
     centre, model = main.centre, main.model
-    mean_error, width_error, row = exact_checks.slice_errors(centre)
-    bias, axis = exact_checks.theta_bias(main)
+    wide = _wide_component(integral)
+    mean_error, width_error, row = exact_checks.slice_errors(wide)
+    bias, axis = exact_checks.theta_bias(main, wide)
     measures = {
         "rival_share": 0.5 if unweighed_rivals else _rival_share(integral),
         "integration_error": 1.0 if main.cut_short else integral.error,
@@ -51,6 +56,15 @@ def judge(integral: Integral, curvature: Curvature, unweighed_rivals: bool) -> D
         warnings.insert(0, "The search for the most probable hyperparameters did not converge.")
     details = {name: float(value) for name, value in measures.items()} | {"points": len(integral.weights)}
     return Diagnostics("laplace", converged, not warnings, list(dict.fromkeys(warnings)), details=details)
+
+
+def _wide_component(integral: Integral) -> Conditional:
+    """The intervals' ends come from the components with large variances, which are also the least normal."""
+    main = integral.regions[0]
+    weights = main.centre.expansion.raw_weight
+    order = np.argsort([weights @ sample.moments.rows[1] ** 2 for sample in integral.samples])
+    sample = integral.samples[order[np.searchsorted(np.cumsum(integral.weights[order]), WIDE)]]
+    return Conditional.at(*main.model.at(sample.state), sample.field, 0.05) or main.centre
 
 
 def _rival_share(integral: Integral) -> float:
