@@ -25,6 +25,12 @@ def read_bounds(response: Node, frame: Frame, candidates: Booleans, counts: bool
     return np.flatnonzero(bounded), low[bounded], high[bounded]
 
 
+def informative(family: Family, low: Floats, high: Floats, exposure: Floats) -> Booleans:
+    """Bounds say nothing without exposure, or if they enclose every count that the family allows."""
+    beyond = family.rule(Observations(high + 1, exposure))
+    return (exposure > 0) & ((low > 0) | (beyond[0] if beyond else True))
+
+
 class Censored:
     """log sum_y p(y | eta) over each interval. Its derivatives are cumulants under p(y | eta, interval).
 
@@ -41,8 +47,7 @@ class Censored:
         offsets = np.arange(len(owners)) - np.searchsorted(owners, owners)
         data = Observations(low[owners] + offsets, exposure[owners])
         if rule := family.rule(data):
-            possible = rule[0] | (offsets == 0)
-            owners, data = owners[possible], Observations(data.response[possible], data.exposure[possible])
+            owners, data = owners[rule[0]], Observations(data.response[rule[0]], data.exposure[rule[0]])
         return Censored(family, owners, data), data
 
     def _total(self, values: Floats) -> Floats:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from inlapy.arrays import Floats
 from inlapy.errors import UnidentifiedError, listing
+from inlapy.hyperpriors import PenalisedSd
 from inlapy.latent.series import Series
 from inlapy.linalg.constraints import blocks
 from inlapy.model.likelihood import Likelihood
@@ -29,11 +30,30 @@ def check_products(terms: Sequence[Term], predictor: Predictor) -> None:
 
 def check_flat_directions(terms: Sequence[Term], predictor: Predictor, likelihood: Likelihood, generic: Floats) -> None:
     """`generic` is a random field that meets the constraints, at which the Jacobian has its greatest rank."""
+    if any(term.flat.shape[1] for term in terms):
+        for field in _with_a_factor_shrunk(terms, predictor, generic) or [generic]:
+            _check_at(terms, predictor, likelihood, field)
+
+
+def _with_a_factor_shrunk(terms: Sequence[Term], predictor: Predictor, generic: Floats) -> list[Floats]:
+    """The field as the sd of each term that fixes a product's scale goes to zero, which a pc prior allows.
+
+    A direction that only this term's variation identifies has a width of 1 / sd, whose integral diverges.
+    """
+    fields, ends = [], np.cumsum([term.size for term in terms])
+    for term, end in zip(terms, ends, strict=True):
+        shrinks = isinstance(term.prior.parameters.get("sd"), PenalisedSd)
+        if shrinks and term.form and predictor.constants[:, term.form].any():
+            place, field = slice(end - term.size, end), generic.copy()
+            field[place] = term.flat @ (term.flat.T @ generic[place])
+            fields.append(field)
+    return fields
+
+
+def _check_at(terms: Sequence[Term], predictor: Predictor, likelihood: Likelihood, field: Floats) -> None:
     owners = np.repeat(np.arange(len(terms)), [term.flat.shape[1] for term in terms])
-    if not len(owners):
-        return
     flat = sparse.block_diag([term.flat for term in terms], format="csr")
-    jacobian = predictor.matrix(predictor.linearise(generic)[1] * likelihood.observed[:, None])
+    jacobian = predictor.matrix(predictor.linearise(field)[1] * likelihood.observed[:, None])
     sizes = np.sqrt(((abs(jacobian) @ abs(flat)) ** 2).sum(axis=0))
     effects = sparse.csr_array(jacobian @ flat @ sparse.diags_array(1 / np.where(sizes > 0, sizes, 1)))
     for columns, directions in _null_spaces(effects[np.flatnonzero(likelihood.escapes == 0)]):

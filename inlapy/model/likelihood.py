@@ -12,7 +12,7 @@ from inlapy.families.family import Family, Observations, Parameters, read_family
 from inlapy.formula.frame import Frame
 from inlapy.formula.syntax import Node
 from inlapy.latent.levels import match_groups, read_groups
-from inlapy.model.censoring import Censored, read_bounds
+from inlapy.model.censoring import Censored, informative, read_bounds
 from inlapy.model.specification import Specification
 
 
@@ -34,17 +34,22 @@ class Likelihood:
         _check_scaling(kind, specification)
         self.response = frame.numbers(response, missing_allowed=True)
         self.exposure = read_exposure(specification, frame)
+        bounded, low, high = read_bounds(response, frame, np.isnan(self.response), kind.counts)
+        # A suppressed count must pass the checks of an exact one, at its lower bound.
+        least = self.response.copy()
+        least[bounded] = low
         if kind.counts:
-            frame.require(~(self.response < 0), f"The counts {response.text!r} must not be negative", self.response)
+            frame.require(~(least < 0), f"The counts {response.text!r} must not be negative", least)
             rule = f"A row with zero {specification.exposure!r} cannot have a positive count {response.text!r}"
-            frame.require(~((self.response > 0) & (self.exposure == 0)), rule, self.response)
+            frame.require(~((least > 0) & (self.exposure == 0)), rule, least)
         exact = np.flatnonzero(~np.isnan(self.response) & (self.exposure > 0))
-        bounded, low, high = read_bounds(response, frame, np.isnan(self.response) & (self.exposure > 0), kind.counts)
+        self.family = kind(call, Observations(self.response[exact], self.exposure[exact]))
+        if rule_and_wording := self.family.rule(Observations(least, self.exposure)):
+            frame.require(rule_and_wording[0] | np.isnan(least + self.exposure), rule_and_wording[1])
+        telling = informative(self.family, low, high, self.exposure[bounded])
+        bounded, low, high = bounded[telling], low[telling], high[telling]
         if not len(exact) + len(bounded):
             raise DataError(f"No row has both a response {response.text!r} and a positive exposure.")
-        self.family = kind(call, Observations(self.response[exact], self.exposure[exact]))
-        if rule_and_wording := self.family.rule(Observations(self.response, self.exposure)):
-            frame.require(rule_and_wording[0] | np.isnan(self.response + self.exposure), rule_and_wording[1])
         self.parts: list[tuple[Integers, Any, Any]] = []
         if len(exact):
             self.parts.append((exact, self.family, Observations(self.response[exact], self.exposure[exact])))

@@ -73,7 +73,10 @@ class Term:
 
     @cached_property
     def mean(self) -> Floats:
-        return np.tile(self.prior.mean(), self.copies) + self.shift * self.is_level
+        own = np.tile(self.prior.mean(), self.copies)
+        if own.any() and self.constraints.shape[0]:
+            own = conditions.conforming_mean(self.prior, own, self.constraints, self.null_space)
+        return own + self.shift * self.is_level
 
     def at_mean(self, frame: Frame) -> Floats:
         """What the prior mean adds to each fitted row."""
