@@ -1,4 +1,4 @@
-"""Tables simulated from the models for several populations. Every figure in them is made up."""
+"""Tables simulated from the named models. Every figure in them is made up."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ LAST_YEAR = 2016
 
 
 def planar_graph(regions, rng):
-    """The borders of random regions in a long, narrow country, as each region's list of neighbours."""
+    """The adjacency matrix of random regions in a long, narrow country."""
     centres = np.column_stack([np.sort(rng.uniform(0, 6, regions)), rng.uniform(0, 1, regions)])
     starts, neighbours = Delaunay(centres).vertex_neighbor_vertices
     adjacency = np.zeros((regions, regions), dtype=bool)
@@ -60,6 +60,16 @@ def liu_spatial(regions=45, ages=100, years=30, seed=0):
     columns = {"deaths": rng.poisson(exposure * np.exp(log_rate)), "exposure": exposure, "true_log_rate": log_rate}
     table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, cells).reset_index()
     return table, {name: [names[at] for at in np.flatnonzero(row)] for name, row in zip(names, adjacency, strict=True)}
+
+
+def changing_drift(slope, years=40, seed=0):
+    """Gong's model for ages 40-89 in groups of five, with theta2 = `slope` on the scale of a log rate."""
+    rng, age, time = np.random.default_rng(seed), np.arange(40, 90, 5), np.arange(1, years + 1)
+    kappa = np.cumsum(-0.02 + slope * time + rng.normal(0, 0.008, years))
+    log_rate = log_hazard(age + 2)[:, None] + np.outer(np.linspace(1.3, 0.7, len(age)), _centred(kappa))
+    deaths = rng.poisson(4e5 * np.exp(log_rate + rng.normal(0, 0.02, log_rate.shape)))
+    cells = pd.MultiIndex.from_product([age, LAST_YEAR - years + time], names=["age", "year"])
+    return pd.DataFrame({"deaths": deaths.ravel(), "exposure": 4e5}, cells).reset_index()
 
 
 def _centred(values):

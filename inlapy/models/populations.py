@@ -76,7 +76,7 @@ def liu(
     family: str = "poisson",
     error: bool = True,
 ) -> NamedModel:
-    """Selects the populations with trends of their own: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it + epsilon.
+    """Selects the populations' own trends: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it + epsilon.
 
     This is Liu, Sun and Wang's BPLNLCrm. It is antonio with overdispersion by population, and with each kappa_i around
     a line whose intercept and slope may each be exactly zero.
@@ -113,7 +113,7 @@ def liu_spatial(
     """
     options = _checked(locals())
     if priors == "published":
-        own = _unit_product(group, priors, trend=PUBLISHED_LINE, rho=WIDE_RHO, response=VAGUE)
+        own = _unit_product(group, priors, trend=PUBLISHED_LINE, rho=WIDE_RHO)
         theta = strata.over_graph("car", group, graph, "theta", degree=False, prior="gamma(0.1, 0.1)")
         return _with_own_scales("liu-spatial", [*_common_terms(group, priors), own, theta], options)
     line = f"{strata.DECADES} * {parts.term('iid', parts.column(group), 'slope_own', prior=strata.DEPARTURE)}"
@@ -139,13 +139,14 @@ def _own_response(group: str, shared: bool) -> str:
     return parts.age_response(name="beta_own", **strata.by(group, shared))
 
 
-def _unit_product(group: str, priors: str, response: str = VAGUER, **period: Any) -> str:
-    """beta_ix kappa_it with |beta_i| = 1 and hyperparameters for each population."""
-    published = priors == "published"
-    beta = parts.term(
-        "iid", "age", "beta_own", **strata.by(group, False), norm=1, prior=response if published else None
-    )
-    defaults = {"rho": NARROW_RHO, "prior": VAGUER} if published else {"prior": UNIT_PARTNER}
+def _unit_product(group: str, priors: str, **period: Any) -> str:
+    """beta_ix kappa_it with |beta_i| = 1 and hyperparameters for each population.
+
+    The sd of beta_i never has the papers' vague prior. On a sphere, any large sd fits as well as a uniform direction
+    does, so that prior would put nearly all of the posterior at absurd values.
+    """
+    beta = parts.term("iid", "age", "beta_own", **strata.by(group, False), norm=1)
+    defaults = {"rho": NARROW_RHO, "prior": VAGUER} if priors == "published" else {"prior": UNIT_PARTNER}
     return f"{beta} * {strata.own_period(group, shared=False, sum=0, **defaults | period)}"
 
 

@@ -26,7 +26,7 @@ def small_area(
     terms = [
         parts.age_profile(),
         parts.period_effect(scale=False, prior=COMMON_CHANGE),
-        parts.term("surface", "age, year", "delta", spacing=5, step=2, reach=25, prior=CHANGE_BY_AGE),
+        parts.term("surface", "age, year", "delta", spacing=5, step=2, reach=5, prior=CHANGE_BY_AGE),
         strata.over_graph("bym2", group, graph, "theta"),
         f"I((age - mean(age)) / 50) * {tilt}",
         f"{strata.DECADES} * {trend}",
