@@ -1,6 +1,7 @@
 """What is done and what is left, on standard error: a bar in a terminal, and a line now and then elsewhere."""
 
 import time
+from datetime import timedelta
 from typing import Self
 
 from rich.console import Console
@@ -42,4 +43,5 @@ class ProgressBar:
         state = self._bar.tasks[0]
         if not self._is_live and time.monotonic() > self._due and state.time_remaining:
             self._due = time.monotonic() + LOG_INTERVAL
-            self.tell(f"Done {state.completed:,.0f} of {state.total:,.0f}; about {state.time_remaining:,.0f} s left.")
+            left = timedelta(seconds=state.time_remaining)
+            self.tell(f"Done {state.completed:,.0f} of {state.total:,.0f}; about {left} left.")

@@ -58,7 +58,8 @@ def _map(fit: Fit, tables: Mapping[str, pd.DataFrame], time: str, geojson: Path)
     if not regions:
         raise InputError("A map needs a fit of several regions.")
     if "exceedance" in tables:
-        return plots.choropleth(tables["exceedance"], geojson, "probability", region=regions[0])
+        label = "probability that the standardised rate\nis above that of all regions together"
+        return plots.choropleth(tables["exceedance"], geojson, "probability", region=regions[0], label=label)
     if (rates := tables.get("standardised_rates")) is not None:
         standard = rates["standard"].iloc[0]
         label = f"rate per {rates['per'].iloc[0]:,.10g}, standard {standard}"

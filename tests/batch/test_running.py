@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 import inlapy
 from inlapy.batch import attempt, tasks
+from inlapy.batch.job import read_batch_job
 from inlapy.batch.names import folder_name
 from inlapy.batch.tables import index_table, ranking_table
 from inlapy.cli import main
@@ -145,6 +146,16 @@ def test_each_stratum_gets_its_own_future(tmp_path):
     batch = run(table, tmp_path, forecast=1, future=future, **KEYS | {"by": "site"})
     assert batch.table("forecast").groupby("site")["exposure"].mean().to_dict() == {"1": 1000, "2": 2000}
     assert batch.failed["message"].tolist() == ["The future table has no rows for this stratum."]
+
+
+def test_a_map_travels_with_its_task(tmp_path):
+    square = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 0]]]}
+    features = [{"type": "Feature", "properties": {"id": sex}, "geometry": square} for sex in ("female", "male")]
+    (outlines := tmp_path / "map.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    keys = KEYS | {"by": "site", "formula": "deaths ~ sex + age", "geojson": outlines, "report": True}
+    (task,), _ = tasks.make_tasks(read_batch_job(PAIR, keys))
+    outlines.unlink()
+    assert b"Plot of the regions" in attempt.attempt(task, tmp_path).files["report.html"]
 
 
 def test_backtests_rank_the_models(tmp_path):
