@@ -24,8 +24,8 @@ def command(out: Path) -> None:
     from inlapy.jobs.folder import check_folder, publishing
     from inlapy.jobs.inputs import read_inputs
     from inlapy.jobs.job import Job
-    from inlapy.jobs.outputs import write_results
     from inlapy.jobs.results import run_job
+    from inlapy.outputs import write_results
 
     check_folder(out)
     data = datasets.path("denmark_mortality")
