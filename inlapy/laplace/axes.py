@@ -33,7 +33,7 @@ class Axes:
         return len(self.batches) < len(self.root)
 
 
-def find_axes(centre: Conditional, by_group: bool = False) -> Axes:
+def find_axes(centre: Conditional, by_group: bool = False, leader: int | None = None) -> Axes:
     labels = centre.model.hyperparameters.labels + [Label("", "", "tether")] * len(centre.model.tethers)
     batches, blocks = _batches(labels, by_group or len(labels) > MOST_STUDIED_ALONE)
     shared = blocks < 0
@@ -43,7 +43,8 @@ def find_axes(centre: Conditional, by_group: bool = False) -> Axes:
     values, vectors = np.linalg.eigh(hessian)
     covariance = vectors / np.maximum(np.abs(values), WIDEST_SD**-2) @ vectors.T
     # Tethers and then the widest go first: they have the long tails, along which the others' best values bend.
-    order = np.lexsort((-covariance.diagonal(), np.array([bool(label.term) for label in labels]), ~shared))
+    widths = np.where(np.arange(len(labels)) == leader, np.inf, covariance.diagonal())
+    order = np.lexsort((-widths, np.array([bool(label.term) for label in labels]), ~shared))
     rank = np.argsort(order)
     root = np.linalg.cholesky(covariance[np.ix_(order, order)])[np.ix_(rank, rank)] * coupled
     return Axes(root, coupled & (rank[:, None] > rank), batches)

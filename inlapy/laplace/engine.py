@@ -8,6 +8,7 @@ from inlapy.arrays import Floats
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import FitError
 from inlapy.laplace import rivals, start, structures
+from inlapy.laplace.arms import find_arms
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.curvature import Curvature, measure_curvature
 from inlapy.laplace.factorised import integrate_structures
@@ -38,10 +39,10 @@ def first_conditional(model: Model) -> Conditional:
     """Should the arithmetic break down at the first theta, smaller scales give a better conditioned problem."""
     theta = start.first_theta(model)
     scales = np.array([label.is_scale for label in model.hyperparameters.labels], dtype=bool)
-    for shrinkage in (0, 2, -2, 5):
+    for shrinkage, nudged in ((0, False), (0, True), (2, True), (-2, True), (5, True)):
         moved = np.clip(theta - shrinkage * scales, *model.hyperparameters.bounds)
         try:
-            field = start.first_field(Joint(model, model.hyperparameters.at(moved)))
+            field = start.first_field(Joint(model, model.hyperparameters.at(moved)), nudged)
         except NotPositiveDefinite:
             continue
         if found := Conditional.at(model, moved, field):
@@ -73,7 +74,9 @@ def _regions(peaks: list[Peak]) -> list[Region]:
         # A tether can smooth two peaks into one.
         if not any(rivals.meets(peak.centre, known) for known in alike):
             regions.append(Region(peak, max((known.value for known in alike), default=-np.inf)))
-    return regions
+    if arms := find_arms(regions[0]):
+        arms += [arm for region in regions[1:] for arm in find_arms(region)]
+    return regions + arms
 
 
 def _mix(model: Model, integral: Integral, curvatures: list[Curvature], tangent: Floats) -> Mixture:

@@ -25,7 +25,11 @@ def slice_errors(centre: Conditional) -> tuple[float, float, int]:
     2009, section 3.2.3). It takes the rows that could be most skewed, and passes over those that follow an earlier one.
     """
     expansion, predictor = centre.expansion, centre.model.predictor
-    bounds = np.sqrt(np.abs(centre.variance)) * np.abs(centre.third) / (expansion.raw_weight + 1e-300)
+    # A binomial at even odds has no third derivative, but heavy tails all the same.
+    weights = expansion.raw_weight + 1e-300
+    bounds = np.sqrt(
+        np.abs(centre.variance) * np.maximum((centre.third / weights) ** 2, np.abs(_fourth(centre)) / weights)
+    )
     worst = (0.0, 0.0, 0)
     for _ in range(MOST_SLICES):
         if bounds[row := int(bounds.argmax())] < HARMLESS_SKEW:
@@ -74,10 +78,12 @@ def theta_bias(region: Region, wide: Conditional) -> tuple[float, int]:
     return worst
 
 
+def _fourth(found: Conditional) -> Floats:
+    return (found.model.likelihood.third_derivative(found.point.eta + 1e-4, found.hyper.family) - found.third) / 1e-4
+
+
 def _quartic(found: Conditional) -> Floats:
-    """Each row's l'''' v^2 / 8."""
-    moved = found.model.likelihood.third_derivative(found.point.eta + 1e-4, found.hyper.family)
-    return (moved - found.third) * found.variance**2 / 8e-4
+    return _fourth(found) * found.variance**2 / 8
 
 
 def _remainder(found: Conditional) -> float:

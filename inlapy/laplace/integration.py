@@ -45,7 +45,11 @@ class Integral:
 
 def integrate_regions(every: list[Region]) -> Integral:
     masses = np.array([region.chart.log_mass for region in every])
-    regions = [every[at] for at in np.argsort(-masses) if masses[at] - masses.max() > np.log(NEGLIGIBLE_SHARE)]
+    regions = [
+        every[at]
+        for at in np.lexsort((-masses, [region.is_arm for region in every]))
+        if masses[at] - masses.max() > np.log(NEGLIGIBLE_SHARE)
+    ]
     samples: list[Sample] = []
     owned: list[int] = []
     tried, shares = np.zeros(len(regions)), np.ones(len(regions))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inlapy import progress
-from inlapy.arrays import Floats
+from inlapy.arrays import Booleans, Floats
 from inlapy.laplace.conditional import Conditional
 
 MOST_STEPS = 200
@@ -25,15 +25,18 @@ class Peak:
     abandoned: bool = False
 
 
-def climb(current: Conditional, abandon: Callable[[Conditional, float], bool] | None = None) -> Peak:
+def climb(
+    current: Conditional, abandon: Callable[[Conditional, float], bool] | None = None, held: Booleans | bool = False
+) -> Peak:
     """L-BFGS (Nocedal and Wright, 2006, section 7.2) around a fresh diagonal curvature at every step.
 
     `abandon` sees each point with a generous guess at the height that the climb could still reach.
+    The entries of theta that are `held` stay where they are.
     """
     history: list[tuple[Floats, Floats]] = []
     rise = 0.0
     for steps in range(MOST_STEPS):
-        gradient = _free_gradient(current)
+        gradient = np.where(held, 0, _free_gradient(current))
         step = _two_loops(gradient, curvature(current), history)
         expected = float(gradient @ step) / 2
         if abandon and abandon(current, current.value + 3 * max(expected, rise) + 2):
@@ -46,7 +49,7 @@ def climb(current: Conditional, abandon: Callable[[Conditional, float], bool] | 
         if better is None:
             history = []
             continue
-        moved, change = better.theta - current.theta, current.gradient - better.gradient
+        moved, change = better.theta - current.theta, np.where(held, 0, current.gradient - better.gradient)
         rise, current = better.value - current.value, better
         if moved @ change > 1e-3 * (moved @ moved):
             # After a great rise, the curvature met before it says little about the point reached.

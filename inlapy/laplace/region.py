@@ -28,16 +28,22 @@ class Sample:
 
 
 class Region:
-    """Should its walks find ground higher than any peak known, it moves there."""
+    """Should its walks find ground higher than any peak known, it moves there.
 
-    def __init__(self, peak: optimiser.Peak, highest: float = -np.inf, by_group: bool = False) -> None:
+    One with a `leader`, the axis that goes first, is an arm of another region and has no peak of its own.
+    """
+
+    def __init__(
+        self, peak: optimiser.Peak, highest: float = -np.inf, by_group: bool = False, leader: int | None = None
+    ) -> None:
         for _ in range(MOST_RESTARTS):
             centre = peak.centre
             self.centre = Conditional.at(centre.model, centre.theta, centre.field, axes.TOLERANCE) or centre
-            ridges = Ridges(self.centre, axes.find_axes(self.centre, by_group))
+            ridges = Ridges(self.centre, axes.find_axes(self.centre, by_group, leader))
             if at_top := ridges.highest.value < max(highest, self.centre.value) + 0.5:
                 break
             peak = optimiser.climb(ridges.highest)
+        self.is_arm = leader is not None
         self.converged, self.model = peak.converged and at_top, self.centre.model
         self.cut_short, self.batches, self.transport = ridges.cut_short, ridges.axes.batches, Transport(ridges)
         self.is_batched, self.log_prior = ridges.axes.is_batched, self.model.selection.log_prior(self.model.included)

@@ -8,6 +8,8 @@ from inlapy.laplace import exact_checks
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.curvature import Curvature
 from inlapy.laplace.integration import Integral
+from inlapy.laplace.region import Region
+from inlapy.laplace.rivals import separation
 from inlapy.laplace.tethering import nonlinearity
 
 # Each measure's limit, and what passing it means. `where` names the worst row or hyperparameter.
@@ -27,6 +29,8 @@ LIMITS = {
     "structure_error": (0.3, "The coefficients with point masses depend on each other too much to be weighed singly."),
 }
 WIDE = 0.9
+# In conditional sd. Two climbs that end nearer than this have found one mode of the field.
+APART = 2.0
 
 
 def judge(integral: Integral, curvature: Curvature, unweighed_rivals: bool) -> Diagnostics:
@@ -68,12 +72,20 @@ def _wide_component(integral: Integral) -> Conditional:
 
 
 def _rival_share(integral: Integral) -> float:
-    """The mass outside the greatest peak of each structure."""
-    greatest: dict[bytes, float] = {}
+    """The mass of the lesser peaks that the weights cannot be trusted with.
+
+    They can in a linear model. Between the modes of a product lies a neck, where no Gaussian fits.
+    """
+    greatest: dict[bytes, Region] = {}
+    total = 0.0
     for region, share in zip(integral.regions, integral.shares, strict=True):
-        key = region.model.included.tobytes()
-        greatest[key] = max(greatest.get(key, 0.0), share)
-    return abs(round(1 - sum(greatest.values()), 9))
+        main = greatest.setdefault(region.model.included.tobytes(), region)
+        apart = (
+            not (region.is_arm or region.model.predictor.is_linear)
+            and separation(region.centre.field, main.centre) > APART
+        )
+        total += share * (region is not main and (apart or main.is_batched))
+    return total
 
 
 def _curvature(centre: Conditional, curvature: Curvature) -> float:

@@ -44,12 +44,12 @@ def first_theta(model: Model) -> Floats:
     return np.clip(theta, *hyperparameters.bounds)
 
 
-def first_field(joint: Joint) -> Field:
+def first_field(joint: Joint, nudged: bool = False) -> Field:
     model = joint.model
     held = nodes_of(model, anchors(model))
     x = np.zeros(model.size)
-    if len(model.predictor.products) > 1:
-        # Two products of one shape would otherwise stay equal for ever.
+    if nudged or len(model.predictor.products) > 1:
+        # Two products of one shape would otherwise stay equal for ever, and a constant factor can make H singular.
         sizes = np.abs(model.predictor.constants).mean(axis=0)
         x = 0.05 * model.generic_field() * held * np.concatenate([np.full(t.size, sizes[t.form]) for t in model.field])
     return refit(joint, model.settled(x), held, model.likelihood.guess)

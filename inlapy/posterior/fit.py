@@ -160,9 +160,16 @@ class Fit:
             path, archive.Contents(self._approximation, self.diagnostics, self.log_evidence, self.seed, self.named)
         )
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write a self-contained HTML page."""
-        import_module("inlapy.reports.page").write_report(self, path)
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        forecast: int | pd.DataFrame | None = None,
+        time: str = "year",
+        title: str | None = None,
+    ) -> None:
+        """Write a self-contained HTML page. `forecast` is a number of periods, or a table from `Fit.forecast`."""
+        import_module("inlapy.reports.page").write_report(self, path, forecast=forecast, time=time, title=title)
 
     def to_arviz(self) -> Any:
         """An `arviz.InferenceData` of the chains, or of 1,000 draws from a Laplace fit. Needs inlapy[arviz]."""
