@@ -155,6 +155,20 @@ def poisson_lognormal():
     return Toy("y ~ intercept(prior=normal(0, 2)) + iid(row, name='e', prior=pc(2, 0.01))", table, masses, quantities)
 
 
+def noise_or_row_errors(seed=0):
+    """Either can explain the spread, so the posterior of the two scales has an arm along each axis."""
+    log_sd, log_noise, cell = grid((-10, 1, 220), (-10, 1, 220))
+    table = pd.DataFrame({"y": 0.45 * np.random.default_rng(seed).normal(size=48), "row": range(48)})
+    total, first = np.exp(2 * log_sd) + np.exp(2 * log_noise), table["y"].abs().argmax()
+    masses = -(48 * np.log(2 * np.pi * total) + (table["y"] ** 2).sum() / total) / 2
+    masses += penalised(log_sd) + penalised(log_noise, 2) + cell
+    share = np.exp(2 * log_sd) / total
+    quantities = {("e", first): (share * table["y"][first], np.sqrt(share) * np.exp(log_noise))}
+    quantities |= {("e", "", "sd"): log_sd, ("likelihood", "", "sd"): log_noise}
+    formula = "y ~ intercept(prior=normal(0, 1e-6)) + iid(row, name='e')"
+    return Toy(formula, table, masses, quantities, {"family": "gaussian(prior=pc(2, 0.01))"})
+
+
 def two_modes():
     """a b is close to 2, on both branches of a hyperbola. The priors' means give the negative one about a quarter."""
     a, b, cell = grid((-6, 6, 400), (-6, 6, 400))
@@ -310,6 +324,7 @@ FOR_THE_SAMPLER = [
     censored_negative_binomial,
     gaussian_walk,
     poisson_lognormal,
+    noise_or_row_errors,
     two_modes,
     lee_carter,
     shared_unit_vector,

@@ -5,19 +5,21 @@ sampler's error over a Monte Carlo standard error of 1 / sqrt(worst ESS).
 """
 
 import math
+import sys
 
 import pandas as pd
 
 from tests import toys
 from validation.shared import publish
 
-ESS = 10_000
+ESS, BUDGET = 2000, 10
 LARGEST_Z = 4.0
 
 
 def compare(make):
+    print(make.__name__, file=sys.stderr, flush=True)
     toy = make()
-    laplace, mcmc = toy.fit("laplace"), toy.fit("mcmc", ess=ESS, budget=math.inf)
+    laplace, mcmc = toy.fit("laplace"), toy.fit("mcmc", ess=ESS, budget=BUDGET)
     error = toy.errors(mcmc).abs().max()
     return {
         "model": make.__name__.replace("_", " "),

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inlapy.arrays import Floats
+from inlapy.errors import DataError
 from inlapy.formula.options import flag, is_constant
 from inlapy.formula.syntax import Node
 from inlapy.latent.penalties import Penalties, standardised
@@ -14,17 +15,32 @@ from inlapy.latent.series import Series
 from inlapy.latent.spike import read_coefficient_prior
 
 FLAT = (0.0, np.inf)
+# Rounding moves a mean by about 1e-15 sd times the structure's condition number.
+WORST_CONDITION = 3e13
 
 
 class RandomWalk(Series):
     sums_to_zero = True
     order: int
+    # The mean variance of the unscaled walk around its flat part, over a span of 1.
+    unit_variance: float
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
         self.scale = 1.0
+        self._check_condition()
         if flag(call, "scale", True):
             self.scale = float(standardised(self.structure(), sparse.csc_array(self._polynomials()))[0])
+
+    def _check_condition(self) -> None:
+        structure, values = self.structure(), self.axis.values
+        variance = self.unit_variance * self.distance[-1] ** (2 * self.order - 1)
+        if np.linalg.norm(structure.values[structure.rows == structure.columns]) * variance > WORST_CONDITION:
+            closest = int(np.diff(values).argmin())
+            raise DataError(
+                f"The levels of {self.call.text} are too close together for their range to be computed accurately, as "
+                f"{values[closest]:.15g} and {values[closest + 1]:.15g} are. Round the index, or group it into bands."
+            )
 
     def structure_weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         return Prior.weights(self, values)
@@ -48,6 +64,7 @@ class FirstOrderWalk(RandomWalk, name="rw1"):
 
     options = ("scale", "drift", "slope")
     order = 1
+    unit_variance = 1 / 6
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
@@ -82,6 +99,7 @@ class SecondOrderWalk(RandomWalk, name="rw2"):
 
     options = ("scale",)
     order = 2
+    unit_variance = 1 / 420
     fewest_levels = 3
 
     def __init__(self, call: Node, context: Context) -> None:

@@ -75,6 +75,7 @@ def test_families(terms, family, censored):
         "bym2(age, sum=0, by=s, shared=False)",
         "kron(car(age), ar1(year)) + kron(icar(age), rw1(year), iid(s))",
         f"{AGES} + {PRODUCT} + iid(age, mean=1) * ar1(year, by=s, shared=False, sum=0)",
+        f"{AGES} + iid(age, mean=1, prior=gamma(2, 0.1)) * rw1(year, sum=None)",
         f"{AGES} + (1 + iid(age, sum=0)) * (rw2(year) + rw1(year - age))",
         f"{AGES} + iid(age, norm=1) * rw1(year, by=s, drift=True)",
         f"{AGES} + iid(age, norm=1, by=s, shared=False) * rw1(year) + iid(s, age, year)",

@@ -4,6 +4,7 @@ import itertools
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -11,8 +12,8 @@ from inlapy.latent import von_mises
 from tests import dense, toys
 from tests.dense import MAP, Block, Posterior, picks
 
-# In posterior sd: the limit that the reference cases set for a predictor's mean.
-LARGEST_ERROR = 0.12
+# In posterior sd: the limits that the reference cases set for the mean of a predictor and of a scale.
+LARGEST_ERROR, LARGEST_SCALE_ERROR = 0.12, 0.3
 
 
 @pytest.mark.parametrize(
@@ -20,6 +21,7 @@ LARGEST_ERROR = 0.12
     [
         toys.gaussian_walk,
         toys.poisson_lognormal,
+        toys.noise_or_row_errors,
         toys.censored_negative_binomial,
         toys.selected_slopes,
         toys.selected_walk,
@@ -35,6 +37,25 @@ def test_the_posterior_and_the_evidence(make):
     assert fit.diagnostics.reliable
     assert toy.errors(fit).abs().max() < LARGEST_ERROR
     assert fit.log_evidence == pytest.approx(toy.log_evidence, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::inlapy.InlapyWarning")
+@pytest.mark.parametrize("seed", [0, 1])
+def test_overdispersion_that_the_family_or_the_row_errors_may_explain(seed):
+    counts = np.random.default_rng(seed).poisson(60 * np.exp(0.45 * np.random.default_rng(seed + 9).normal(size=48)))
+    log_sd, log_size, _ = toys.grid((-7, 0, 28), (0, 16, 32))
+    scores, size = np.linspace(-5, 5, 61), np.exp(log_size)
+    errors, sizes = np.exp(log_sd)[..., None] * scores, size[..., None]
+    rows = [stats.nbinom.pmf(y, sizes, sizes / (sizes + 60 * np.exp(errors))) * stats.norm.pdf(scores) for y in counts]
+    distance = np.sqrt(2 * (log_size - special.digamma(size)))
+    prior = toys.penalised(log_sd) - 7 * distance + np.log((size * special.polygamma(1, size) - 1) / distance)
+    masses = prior + sum(np.log(row.sum(axis=-1)) for row in rows)
+    table = pd.DataFrame({"y": counts, "row": range(48), "n": 60})
+    formula = "y ~ intercept(prior=normal(0, 1e-6)) + iid(row, name='e')"
+    quantities = {("e", "", "sd"): log_sd, ("likelihood", "", "size"): log_size}
+    toy = toys.Toy(formula, table, masses, quantities, {"family": "negative_binomial", "exposure": "n"})
+    fit = toy.fit("laplace")
+    assert not fit.diagnostics.reliable or toy.errors(fit).abs().max() < LARGEST_SCALE_ERROR
 
 
 def test_structures_too_many_to_visit():

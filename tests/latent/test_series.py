@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from inlapy.errors import FormulaError
+from inlapy.errors import DataError, FormulaError
 from tests import dense
 from tests.dense import Block, check, picks, table_of
 
@@ -51,6 +51,27 @@ def test_scaling_multiplies_the_precision_by_the_known_factor(walk, size, factor
     scaled = dense.fit_gaussian(f"{walk}(t, prior=fixed(sd=1))", table)
     plain = dense.fit_gaussian(f"{walk}(t, scale=False, prior=fixed(precision={factor}))", table)
     assert scaled.log_evidence == pytest.approx(plain.log_evidence, abs=1e-5)
+
+
+def nearly_tied(gap):
+    return table_of(t=np.append(np.arange(20) / 20, 0.35 + gap))
+
+
+def test_levels_that_nearly_coincide_keep_their_accuracy():
+    """The twin's covariance comes from summing changes of slope twice, which loses no digits."""
+    table = nearly_tied(1e-6).sort_values("t", ignore_index=True)
+    times = table["t"].to_numpy()
+    root = np.maximum(times[:, None] - times[1:-1], 0) * np.sqrt((times[2:] - times[:-2]) / 2)
+    blocks = [Block("line", np.vander(times, 2), np.zeros((2, 2))), Block("bends", root, np.eye(19))]
+    exact = dense.Posterior(blocks, table["y"])
+    fitted = dense.fit_gaussian("rw2(t, scale=False, prior=fixed(sd=1))", table).fitted()
+    np.testing.assert_allclose((fitted["eta_mean"] - exact.eta) / exact.eta_sd, 0, atol=1e-3)
+
+
+@pytest.mark.parametrize("scale", [True, False])
+def test_levels_too_close_to_compute_with_are_named(scale):
+    with pytest.raises(DataError, match=r"0\.35 and 0\.350000001"):
+        dense.fit_gaussian(f"rw2(t, scale={scale})", nearly_tied(1e-9))
 
 
 def drifting(design, times, sd, priors, constraints):
