@@ -1,6 +1,5 @@
 """Every model for one population, with its defaults: fitted, forecast, saved and loaded on three real tables."""
 
-import inspect
 import tempfile
 import warnings
 from pathlib import Path
@@ -17,8 +16,7 @@ HORIZON, DRAWS = 10, 500
 
 
 def single_population_models():
-    needing = inspect.Parameter.empty
-    return [name for name in sorted(catalogue.CATALOGUE) if needing not in catalogue.options_of(name).values()]
+    return [name for name in sorted(catalogue.CATALOGUE) if catalogue.options_of(name).get("group") is None]
 
 
 def for_model(name, table):

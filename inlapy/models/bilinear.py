@@ -28,7 +28,7 @@ def lee_carter(
     period: kappa is a walk with drift ("drift"), a second-order walk ("rw2"), or AR(1) around a line ("ar1").
     beta: "rw1" ties neighbouring ages together, and "iid" does not.
     constraint: beta has a death-weighted mean of 1. With "sum", effects are reported with sum(beta) = 1.
-    priors: "published" gives those of Liu, Sun and Wang, in which beta is iid and sums to 1.
+    priors: "published" gives those of Liu and co-authors, in which beta is iid and sums to 1.
     """
     options = _checked(locals())
     if priors == "default":
@@ -77,7 +77,7 @@ def renshaw_haberman(
     *,
     period: str = "drift",
     beta: str = "rw1",
-    cohort_trend: bool = True,
+    cohort_trend: bool = False,
     constraint: str = "weighted",
     family: str = "poisson",
     error: bool = True,
@@ -87,7 +87,8 @@ def renshaw_haberman(
     The model is Renshaw and Haberman's (2006). gamma is a walk over c = year - age.
 
     period, beta, constraint: as in lee-carter. The last two also apply to beta0.
-    cohort_trend: false keeps a linear trend out of gamma, as Hunt and Villegas propose, so that kappa has all of it.
+    cohort_trend: gamma has no linear trend, as Hunt and Villegas propose, since the data can hardly tell it from
+        kappa's. true allows one.
     """
     options = _checked(locals())
     level: dict[str, Any] = {} if parts.switch("cohort_trend", cohort_trend) else {"orthogonal": 1}

@@ -128,7 +128,7 @@ def test_ages_without_deaths_and_only_suppressed_counts(name):
         models.lee_carter(period="ar1", priors="published", error=False),
         models.lee_carter(family="negative_binomial", error=False),
         models.lee_carter_cohort(period="drift", priors="published"),
-        models.renshaw_haberman(cohort_trend=False),
+        models.renshaw_haberman(cohort_trend=True),
         models.apc(priors="published"),
         models.m7(cohort="ar1"),
         models.plat(young=False, cohort="rw2"),
