@@ -20,9 +20,7 @@ LARGEST_ERROR, LARGEST_SCALE_ERROR = 0.12, 0.3
     "make",
     [
         toys.gaussian_walk,
-        toys.poisson_lognormal,
         toys.noise_or_row_errors,
-        toys.censored_negative_binomial,
         toys.selected_slopes,
         toys.selected_walk,
         toys.selected_autoregression,
@@ -39,7 +37,14 @@ def test_the_posterior_and_the_evidence(make):
     assert fit.log_evidence == pytest.approx(toy.log_evidence, abs=0.1)
 
 
-@pytest.mark.filterwarnings("ignore::inlapy.InlapyWarning")
+@pytest.mark.parametrize("make", [toys.poisson_lognormal, toys.censored_negative_binomial])
+def test_few_counts_on_the_edge_of_the_self_check(make):
+    toy = make()
+    fit = toy.fit("laplace")
+    assert toy.errors(fit).abs().max() < LARGEST_ERROR
+    assert fit.log_evidence == pytest.approx(toy.log_evidence, abs=0.1)
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 def test_overdispersion_that_the_family_or_the_row_errors_may_explain(seed):
     counts = np.random.default_rng(seed).poisson(60 * np.exp(0.45 * np.random.default_rng(seed + 9).normal(size=48)))

@@ -3,6 +3,7 @@
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -43,7 +44,7 @@ def misses(fit, reference):
     theirs = keyed(reference)
     ours = keyed(pd.concat(parts, ignore_index=True)).loc[theirs.index]
     kinds = theirs.index.get_level_values("term").map(lambda term: {"eta": "predictor", "sd": "scales"}.get(term))
-    most, narrowest, widest = zip(*(LIMITS[kind] for kind in kinds.fillna("effects")), strict=True)
+    most, narrowest, widest = np.array([LIMITS[kind] for kind in kinds.fillna("effects")]).T
     found = pd.DataFrame(
         {
             "error": (ours["mean"] - theirs["mean"]).abs() / theirs["sd"],

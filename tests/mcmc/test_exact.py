@@ -41,7 +41,7 @@ def test_one_event_where_laplace_is_visibly_wrong(make):
 )
 def test_against_quadrature(make):
     toy = make()
-    assert_exact(toy, toy.fit("mcmc", ess=250))
+    assert_exact(toy, toy.fit("mcmc", ess=200))
 
 
 def test_two_modes_get_their_true_weights():

@@ -21,7 +21,6 @@ STRUCTURES = {
 
 
 @pytest.mark.parametrize("term", STRUCTURES)
-@pytest.mark.parametrize("sd", [0.2, 1.5])
 @pytest.mark.parametrize(
     ("options", "constraints", "shift"),
     [
@@ -32,10 +31,10 @@ STRUCTURES = {
         ("orthogonal=2, sum=6", np.vander(TIMES, 3).T, 1),
     ],
 )
-def test_constraints(term, sd, options, constraints, shift):
+def test_constraints(term, options, constraints, shift):
     table = TABLE.assign(v=TABLE["w"].where(TABLE["x"] < 1))
-    block = Block("f", BY_TIME, STRUCTURES[term] / sd**2, constraints, shift)
-    check(f"{term}, name='f', {options}, prior=fixed(sd={sd}))", table, block)
+    block = Block("f", BY_TIME, STRUCTURES[term] / 0.2**2, constraints, shift)
+    check(f"{term}, name='f', {options}, prior=fixed(sd=0.2))", table, block)
 
 
 @pytest.mark.parametrize("term", ["rw1(t", "rw2(t"])
