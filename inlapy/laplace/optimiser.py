@@ -15,6 +15,8 @@ MEMORY = 20
 LONGEST_STEP = 1.5
 # The rise in log density that is still expected. The integration does not need the exact peak.
 TOLERANCE = 0.01
+# The first steps know too little of the curvature to judge how far the climb can go.
+EARLY_HOPE = 50.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def climb(
         gradient = np.where(held, 0, _free_gradient(current))
         step = _two_loops(gradient, curvature(current), history)
         expected = float(gradient @ step) / 2
-        if abandon and abandon(current, current.value + 3 * max(expected, rise) + 2):
+        if abandon and abandon(current, current.value + 3 * max(expected, rise) + (EARLY_HOPE if steps < 3 else 2)):
             return Peak(current, False, steps, abandoned=True)
         if expected < TOLERANCE and (rise < 10 * TOLERANCE or expected < TOLERANCE / 10):
             return Peak(current, True, steps)

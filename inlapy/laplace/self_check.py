@@ -14,7 +14,7 @@ from inlapy.laplace.tethering import nonlinearity
 
 # Each measure's limit, and what passing it means. `where` names the worst row or hyperparameter.
 LIMITS = {
-    "rival_share": (0.01, "The posterior has several modes, and the lesser hold about {value:.0%} of its mass."),
+    "rival_share": (0.01, "The posterior has several modes, and about {value:.0%} of its mass is off the highest."),
     "integration_error": (0.1, "The hyperparameters' posterior is too irregular to integrate over."),
     "mean_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
     "width_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
@@ -90,7 +90,7 @@ def _rival_share(integral: Integral) -> float:
 
 def _curvature(centre: Conditional, curvature: Curvature) -> float:
     variances = np.abs(centre.inverse[centre.model.pattern.diagonal])
-    nodes = curvature.nodes / (variances + 1e-12 * variances.max())
+    nodes = curvature.nodes / (variances + 1e-12 * variances.max() + 1e-300)
     return float(max(nodes.max(), (centre.expansion.kept**2 * curvature.rows / (centre.variance + 1e-300)).max()))
 
 
