@@ -12,8 +12,8 @@ from inlapy.latent import von_mises
 from tests import dense, toys
 from tests.dense import MAP, Block, Posterior, picks
 
-# In posterior sd: the limits that the reference cases set for the mean of a predictor and of a scale.
-LARGEST_ERROR, LARGEST_SCALE_ERROR = 0.12, 0.3
+# In posterior sd: the limit that the reference cases set for the mean of a predictor.
+LARGEST_ERROR = 0.12
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_few_counts_on_the_edge_of_the_self_check(make):
     assert fit.log_evidence == pytest.approx(toy.log_evidence, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [1, 3], ids=["peak with a small size", "peak near Poisson"])
 def test_overdispersion_that_the_family_or_the_row_errors_may_explain(seed):
     counts = np.random.default_rng(seed).poisson(60 * np.exp(0.45 * np.random.default_rng(seed + 9).normal(size=48)))
     log_sd, log_size, _ = toys.grid((-7, 0, 28), (0, 16, 32))
@@ -60,7 +60,7 @@ def test_overdispersion_that_the_family_or_the_row_errors_may_explain(seed):
     quantities = {("e", "", "sd"): log_sd, ("likelihood", "", "size"): log_size}
     toy = toys.Toy(formula, table, masses, quantities, {"family": "negative_binomial", "exposure": "n"})
     fit = toy.fit("laplace")
-    assert not fit.diagnostics.reliable or toy.errors(fit).abs().max() < LARGEST_SCALE_ERROR
+    assert not fit.diagnostics.reliable or toy.errors(fit).abs().max() < LARGEST_ERROR
 
 
 def test_structures_too_many_to_visit():
