@@ -14,7 +14,7 @@ from inlapy.errors import InlapyWarning
 from validation.shared import publish, shared_path, third_party
 
 SCORES = ["coverage", "width", "dss", "crps_log"]
-# Table 1 of Liu, Sun and Wang. The digits are the intercepts of women and men, and then their slopes.
+# Table 1 of Liu, Sun, Liu and Wang. The digits are the intercepts of women and men, and then their slopes.
 PAPER_STRUCTURES = {"1111": 0.47, "1110": 0.08, "1101": 0.06, "1000": 0.05}
 
 

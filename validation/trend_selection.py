@@ -79,7 +79,7 @@ def shares_and_errors(events):
 def against_enumeration(regions, ess=1000):
     table, graph = simulate(regions)
     structures, exact = enumerate_structures(table)
-    both = inlapy.validate(FORMULA, table, family=FAMILY, graphs={"graph": graph}, ess=ess, budget=40, cores=1)
+    both = inlapy.validate(FORMULA, table, family=FAMILY, graphs={"graph": graph}, ess=ess, budget=30, cores=1)
     drawn, likely = both.mcmc._approximation.structures[0], exact > 0.005
     shares, errors = shares_and_errors((drawn[:, None] == structures[likely]).all(axis=2))
     scores = (shares - exact[likely]) / errors
@@ -110,7 +110,7 @@ def inclusion(problem, both):
     )
 
 
-def on_japan(budget=80):
+def on_japan(budget=70):
     table = japan(width=5).query("year <= 2000")
     return inclusion("Japan", inlapy.validate(inlapy.models.liu(group="sex"), table, ess=400, budget=budget, cores=1))
 

@@ -55,11 +55,11 @@ def antonio(
 ) -> NamedModel:
     """A common trend and stationary departures: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it.
 
-    The model is that of Antonio, Bardoutsos and Ouburg (2015), as Liu, Sun and Wang give it in equation 4. kappa is
-    AR(1) around a line, each kappa_i is AR(1), and each beta_i has unit length.
+    The model is that of Antonio, Bardoutsos and Ouburg (2015), as Liu, Sun, Liu and Wang give it in equation 4.
+    kappa is AR(1) around a line, each kappa_i is AR(1), and each beta_i has unit length.
 
     group, constraint: as in li-lee.
-    priors: "published" gives those of Liu, Sun and Wang, in which beta is iid and sums to 1.
+    priors: "published" gives those of Liu, Sun, Liu and Wang, in which beta is iid and sums to 1.
     error: true adds overdispersion, which the published model lacks.
     """
     options = _checked(locals())
@@ -78,8 +78,8 @@ def liu(
 ) -> NamedModel:
     """Selects the populations' own trends: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it + epsilon.
 
-    This is Liu, Sun and Wang's BPLNLCrm. It is antonio with overdispersion by population, and with each kappa_i around
-    a line whose intercept and slope may each be exactly zero.
+    This is Liu, Sun, Liu and Wang's BPLNLCrm. It is antonio with overdispersion by population, and with each
+    kappa_i around a line whose intercept and slope may each be exactly zero.
 
     group, constraint, priors: as in antonio.
     graph: the name of a graph over the populations. Neighbours then tend to have or lack a trend together.
