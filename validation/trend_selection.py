@@ -76,10 +76,10 @@ def shares_and_errors(events):
     return events.mean(axis=0), diagnose(events.astype(float).reshape(CHAINS, -1, events.shape[1])).mcse
 
 
-def against_enumeration(regions, ess=1000):
+def against_enumeration(regions, ess):
     table, graph = simulate(regions)
     structures, exact = enumerate_structures(table)
-    both = inlapy.validate(FORMULA, table, family=FAMILY, graphs={"graph": graph}, ess=ess, budget=30, cores=1)
+    both = inlapy.validate(FORMULA, table, family=FAMILY, graphs={"graph": graph}, ess=ess, budget=100, cores=1)
     drawn, likely = both.mcmc._approximation.structures[0], exact > 0.005
     shares, errors = shares_and_errors((drawn[:, None] == structures[likely]).all(axis=2))
     scores = (shares - exact[likely]) / errors
@@ -116,7 +116,9 @@ def on_japan(budget=70):
 
 
 def simulated():
-    summaries, tables = zip(*(against_enumeration(regions) for regions in (2, 3)), strict=True)
+    summaries, tables = zip(
+        *(against_enumeration(regions, ess) for regions, ess in ((2, 4000), (3, 1600))), strict=True
+    )
     publish("selection_structures", pd.DataFrame(summaries))
     publish("selection_simulated", pd.concat(tables))
 

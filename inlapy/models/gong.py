@@ -28,7 +28,7 @@ def gong(
     if published:
         alpha = parts.term("iid", "age", "alpha", sum=0, prior="gamma(0.01, 0.01)")
         beta = parts.term("iid", "age", "beta", sum=1, prior="gamma(0.01, 0.01)")
-        walk = WALK | {"slope": "spike(0.5, 1)", "scale": False, "prior": "gamma(0.001, 0.001)"}
+        walk: dict[str, Any] = WALK | {"slope": "spike(0.5, 1)", "scale": False, "prior": "gamma(0.001, 0.001)"}
         kappa = parts.period_effect(sum=None, **walk)
     elif constraint == "gong":
         # kappa is now a sum of log rates over up to a hundred ages, and alpha makes up for beta times its level.

@@ -73,7 +73,7 @@ def test_liu_finds_the_population_that_leaves_the_common_trend():
 
 @pytest.mark.parametrize("name", ["antonio", "liu-spatial"])
 def test_published_priors_come_with_the_published_constraints(name):
-    draws = fitted_with(name, *liu_spatial(2, 5, 10), priors="published").sample(20)
+    draws = fitted_with(name, *liu_spatial(3, 5, 10), priors="published").sample(20)
     np.testing.assert_allclose(draws["beta"].sum(axis=1), 1, rtol=1e-6)
     np.testing.assert_allclose((draws["beta_own"]["R02"] ** 2).sum(axis=1), 1, rtol=1e-6)
     for series in (draws["kappa"], draws["kappa_own"]["R02"]):
