@@ -112,5 +112,5 @@ def read_family(text: str) -> tuple[type[Family], Node]:
     call = parse_expression(key + (bracket + rest or "()"))
     if not call.is_call(key) or call.arguments:
         raise call.error("A family takes its options by name, as in gaussian(prior=fixed(sd=0.1)).")
-    check_options(call, (*FAMILIES[key].options, "by"))
+    check_options(call, (*FAMILIES[key].options, "by") if FAMILIES[key].options else ())
     return FAMILIES[key], call
