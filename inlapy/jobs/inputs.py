@@ -9,6 +9,7 @@ from inlapy.errors import DataError, InputError
 from inlapy.formula.frame import columns_in
 from inlapy.formula.syntax import parse_sides
 from inlapy.io.graph import as_structure
+from inlapy.io.names import plain_name, role_of
 from inlapy.io.selection import select
 from inlapy.io.table import read_table
 from inlapy.jobs.job import Job
@@ -34,7 +35,11 @@ def choose_model(job: Job) -> str | NamedModel:
     from inlapy.models import catalogue
 
     name = job.model or ("small-area" if job.graphs else "projection")
-    given = {"group": job.group, "family": job.family}
+    # The reader gives the tidy table's columns plain names.
+    given = {
+        "group": job.group and ("sex" if role_of(job.group) == "sex" else plain_name(job.group)),
+        "family": job.family,
+    }
     if len(job.graphs) == 1 and "graph" in catalogue.options_of(name):
         given["graph"] = next(iter(job.graphs))
     elif job.graphs and "graph" not in catalogue.options_of(name):

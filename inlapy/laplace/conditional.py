@@ -12,6 +12,8 @@ from inlapy.model.model import Model
 
 # The squared length of the last Newton step, in posterior sd. That step is still applied, to first order.
 TOLERANCE = 2e-3
+# The step is spread over all the nodes, so a large field may leave a longer one.
+NODES_A_TOLERANCE = 1000
 # In posterior sd.
 LONG_SHIFT = 0.25
 
@@ -36,8 +38,9 @@ class Conditional:
     @staticmethod
     def at(model: Model, theta: Floats, start: Field, tolerance: float = TOLERANCE) -> "Conditional | None":
         """None where the arithmetic breaks down or Newton's method does not converge."""
+        slack = min(max(1.0, model.size / NODES_A_TOLERANCE), 10.0)
         try:
-            mode = find_mode(Joint(model, model.hyperparameters.at(theta)), start, tolerance)
+            mode = find_mode(Joint(model, model.hyperparameters.at(theta)), start, tolerance * slack)
         except (NotPositiveDefinite, OverflowError):
             return None
         found = Conditional(mode)

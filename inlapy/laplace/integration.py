@@ -9,10 +9,13 @@ from inlapy.arrays import Floats, Integers
 from inlapy.laplace import designs
 from inlapy.laplace.charts import Chart
 from inlapy.laplace.region import Region, Sample, sample_of
+from inlapy.model.model import Model
 
 MOST_ROUNDS = 6
 # Rounds are added until the uneven weights leave this much error in any mean, in posterior sd.
 WANTED_ERROR = 0.055
+# A model with so many operations in one factorisation settles for what the self-check accepts.
+COSTLY, ACCEPTED_ERROR = 1e8, 0.1
 THETA_SAMPLES = 4096
 # A peak with less of the mass than this gets no points.
 NEGLIGIBLE_SHARE = 2e-3
@@ -63,13 +66,20 @@ def integrate_regions(every: list[Region]) -> Integral:
         log_mass = float(np.logaddexp.reduce(log_ratios))
         weights = np.exp(log_ratios - log_mass)
         shares, error = np.bincount(owners, weights), _error(samples, owners, weights)
-        if regions[0].is_batched or (error < WANTED_ERROR and salt + 1 >= len(regions[0].model.tethers)):
+        if regions[0].is_batched or _is_enough(regions[0].model, error, salt + 1):
             break
     scores = np.array([sample.scores for sample in samples])
     own = [_theta_sample(r, scores[owners == at], log_ratios[owners == at], shares[at]) for at, r in enumerate(regions)]
     states, state_weights = (np.concatenate(parts) for parts in zip(*own, strict=True))
     failed, charts = float(1 - len(samples) / tried.sum()), [region.chart for region in every]
     return Integral(regions, samples, owners, weights, log_mass, error, failed, states, state_weights, charts)
+
+
+def _is_enough(model: Model, error: float, rounds: int) -> bool:
+    """A tether leaves its node little variance within a component, so each calls for more of them."""
+    if model.solver.factor_operations > COSTLY:
+        return error < ACCEPTED_ERROR and 2 * rounds >= len(model.tethers)
+    return error < WANTED_ERROR and rounds >= len(model.tethers)
 
 
 def evaluate_round(region: Region, normals: Floats, states: Floats) -> list[Sample]:

@@ -17,6 +17,8 @@ LONGEST_STRIDE_IN_THETA = 2.0
 MOST_STRIDES = 12
 MOST_ATTEMPTS = 3
 TOLERANCE = 0.02
+# Along an axis that moves no hyperparameter by more than this in one sd, the log density is nearly a cubic.
+NARROW = 0.16
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,18 @@ class Ridges:
         self.knots = [[knot] for knot in first]
         for done, batch in enumerate(axes.batches):
             progress.tick("Exploring the hyperparameters", done, len(axes.batches))
+            start = centre.field
             for side in (1, -1):
-                walked = self._walk([first[axis] for axis in batch], batch, side * alternating(batch, done))
+                walked = self._walk([first[axis] for axis in batch], batch, side * alternating(batch, done), start)
                 for axis, knots in zip(batch, walked, strict=True):
                     self.knots[axis] += knots[1:]
+                if len(walked[0]) > 1 and walked[0][1].field and self._is_narrow(batch[0]):
+                    start = _beyond(walked[0][1].field, centre.field, 1.0)
         for axis, knots in enumerate(self.knots):
             knots.sort(key=lambda knot, axis=axis: knot.place[axis])  # type: ignore[misc]
 
-    def _walk(self, first: list[Knot], batch: Integers, signs: Floats) -> list[list[Knot]]:
-        walks, field = [[knot] for knot in first], self.centre.field
+    def _walk(self, first: list[Knot], batch: Integers, signs: Floats, field: Field) -> list[list[Knot]]:
+        walks = [[knot] for knot in first]
         for _ in range(MOST_STRIDES):
             active = [at for at, walk in enumerate(walks) if _distance(walk[-1]) < FAR_ENOUGH]
             if not active:
@@ -61,8 +66,13 @@ class Ridges:
             knots, field = reached
             for at, knot in zip(active, knots, strict=True):
                 walks[at].append(knot)
+                if len(walks[at]) == 2 and self._is_narrow(batch[at]):
+                    walks[at] += _extrapolated(*walks[at], batch[at])
         self.cut_short.update(axis for axis, walk in zip(batch, walks, strict=True) if _distance(walk[-1]) < 2.3)
         return walks
+
+    def _is_narrow(self, axis: int) -> bool:
+        return bool(np.abs(self.axes.root[:, axis]).max() < NARROW)
 
     def _stride(self, walk: list[Knot], axis: int, sign: float) -> Floats:
         last = walk[-1]
@@ -123,3 +133,19 @@ class Ridges:
 
 def _distance(knot: Knot) -> float:
     return float(np.sqrt(2 * max(-knot.height, 0)))
+
+
+def _beyond(first: Field, second: Field, share: float) -> Field:
+    return Field(second.x + share * (second.x - first.x), second.error + share * (second.error - first.error))
+
+
+def _extrapolated(centre: Knot, reached: Knot, axis: int) -> list[Knot]:
+    """A knot twice as far, on the cubic through these two, if that is close to the normal that was expected."""
+    length = reached.place[axis]
+    first, last = centre.slope * length, reached.slope * length
+    square, cube = 3 * reached.height - 2 * first - last, first + last - 2 * reached.height
+    height, slope = 2 * first + 4 * square + 8 * cube, (first + 4 * square + 12 * cube) / length
+    if abs(cube) > 0.2 * -square or height > -(FAR_ENOUGH**2) / 2:
+        return []
+    field = _beyond(centre.field, reached.field, 1.0) if centre.field and reached.field else None
+    return [Knot(2 * reached.place, height, slope, field)]

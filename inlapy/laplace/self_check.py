@@ -7,7 +7,7 @@ from inlapy.diagnostics import Diagnostics
 from inlapy.laplace import exact_checks
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.curvature import Curvature
-from inlapy.laplace.integration import Integral
+from inlapy.laplace.integration import ACCEPTED_ERROR, Integral
 from inlapy.laplace.region import Region
 from inlapy.laplace.rivals import separation
 from inlapy.laplace.tethering import nonlinearity
@@ -15,7 +15,7 @@ from inlapy.laplace.tethering import nonlinearity
 # Each measure's limit, and what passing it means. `where` names the worst row or hyperparameter.
 LIMITS = {
     "rival_share": (0.01, "The posterior has several modes, and about {value:.0%} of its mass is off the highest."),
-    "integration_error": (0.1, "The hyperparameters' posterior is too irregular to integrate over."),
+    "integration_error": (ACCEPTED_ERROR, "The hyperparameters' posterior is too irregular to integrate over."),
     "mean_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
     "width_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
     "hyperparameter_bias": (

@@ -12,6 +12,8 @@ from inlapy.linalg.cholesky import NotPositiveDefinite, log_determinant_of
 from inlapy.linalg.pattern import Pattern
 from inlapy_kernels import triangular
 
+THOROUGH = 100_000
+
 
 @cache
 def cholmod() -> Any:
@@ -95,7 +97,8 @@ class CholmodAnalysis(SparseAnalysis):
 
     @cached_property
     def _symbolic(self) -> Any:
-        return cholmod().analyze(self._matrix)
+        """Nested dissection often beats minimum degree on a large matrix, and takes longer to find."""
+        return cholmod().analyze(self._matrix, ordering_method="best" if self.pattern.nnz > THOROUGH else "default")
 
     def __getstate__(self) -> dict[str, Any]:
         """CHOLMOD's own object cannot be pickled. Analysing again gives the same order."""

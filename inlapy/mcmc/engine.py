@@ -25,6 +25,8 @@ MOST_DIVERGENT = 0.01
 MOST_VALUES = 4e7
 # The shortest run, which may overspend a budget that is smaller than this.
 FEWEST_DRAWS, ALWAYS_AFFORDABLE = 20, 10.0
+# Below this much work, starting other processes costs more than it saves.
+WORTH_SHARING = 3.0
 KEPT = ("thetas", "fields", "errors", "statistics")
 
 
@@ -82,7 +84,8 @@ class Sampler:
     def _advance(self, draws: int) -> None:
         iterations, warming = draws * self.thinning, WARMUP * (not self.kept)
         expected = self.pace * (iterations + warming)
-        self.chains, records = advance(self.model, self.chains, draws, self.thinning, expected, self.sampling.cores)
+        cores = self.sampling.cores if self.spent + expected > WORTH_SHARING else 1
+        self.chains, records = advance(self.model, self.chains, draws, self.thinning, expected, cores)
         new = [np.array([getattr(record, name) for record in records]) for name in KEPT]
         self.kept = [np.concatenate(pair, axis=1) for pair in zip(self.kept, new, strict=True)] if self.kept else new
         cost = sum(work.cost(self.model, record) for record in records)

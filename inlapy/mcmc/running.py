@@ -9,8 +9,7 @@ from inlapy.mcmc.chain import Chain, Record
 from inlapy.model.model import Model
 from inlapy.threads import quiet_numerics
 
-# In units of work. Below the first, starting processes costs more than it saves. The second paces the progress bar.
-WORTH_SHARING = 4.0
+# In units of work. It paces the progress bar.
 SLICE = 15.0
 
 
@@ -22,7 +21,7 @@ def advance(
     for piece in np.array_split(np.arange(draws), min(draws, math.ceil(cost / SLICE))):
         progress.tick("Sampling", done, draws)
         tasks = [(model, chain, len(piece), thinning) for chain in chains]
-        if cores == 1 or cost < WORTH_SHARING:
+        if cores == 1:
             results = [_run_chain(*task) for task in tasks]
         else:
             from joblib import Parallel, cpu_count, delayed
