@@ -6,6 +6,8 @@ import pandas as pd
 
 from inlapy.errors import InputError, unknown
 
+__all__ = ["load", "path"]
+
 NAMES = ("denmark_mortality", "denmark_testis_cancer")
 
 
