@@ -87,9 +87,11 @@ def _mix(model: Model, integral: Integral, curvatures: list[Curvature], tangent:
     )
     for at, (region, curvature) in enumerate(zip(integral.regions, curvatures, strict=True)):
         own, kept = integral.owners == at, region.centre.expansion.kept
-        nodes[1, own] += curvature.nodes
-        rows[1, own] += kept**2 * curvature.rows
-        errors[1, own] += (1 - kept) ** 2 * curvature.rows
+        nodes[1] += np.outer(own, curvature.nodes)
+        for component in np.flatnonzero(own):
+            rows[1, component] += kept**2 * curvature.rows
+        if model.error:
+            errors[1, own] += (1 - kept) ** 2 * curvature.rows
     thetas = np.array([sample.state for sample in samples])
     modes = np.array([sample.field.x for sample in samples]), np.array([sample.field.error for sample in samples])
     tethers = integral.regions[0].model.tethers.to_array()

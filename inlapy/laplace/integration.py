@@ -115,9 +115,14 @@ def _error(samples: list[Sample], owners: Integers, weights: Floats) -> float:
     uneven = (weights - (np.bincount(owners, weights) / np.bincount(owners))[owners]) ** 2
     worst = 0.1 * float(uneven.sum())
     for kind in ("nodes", "rows"):
-        means, variances = np.array([getattr(sample.moments, kind) for sample in samples]).transpose(1, 0, 2)
-        squares = (means - weights @ means) ** 2
-        worst = max(worst, float((uneven @ squares / (weights @ (squares + variances) + 1e-300)).max()))
+        # One point at a time, since a large model's moments would not fit in memory several times over.
+        moments = [getattr(sample.moments, kind) for sample in samples]
+        centre = sum(weight * mean for weight, (mean, _) in zip(weights, moments, strict=True))
+        wobble, total = np.zeros(len(centre)), np.full(len(centre), 1e-300)
+        for weight, own, (mean, variance) in zip(weights, uneven, moments, strict=True):
+            square = (mean - centre) ** 2
+            wobble, total = wobble + own * square, total + weight * (square + variance)
+        worst = max(worst, float((wobble / total).max()))
     return worst**0.5
 
 

@@ -22,6 +22,7 @@ BLOCK = 2_000_000
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """Arrays have a row for each component. A moments array holds the means and then the variances.
+    Those of the errors are unused, and may be empty, in a model that has none.
 
     `nodes_tangent`, when it has a row, is the one point at which the predictor was linearised.
     """
@@ -90,7 +91,8 @@ class Mixture:
         for component in np.unique(components):
             chosen, theta = model.at(self.thetas[component])
             joint = Joint(chosen, chosen.hyperparameters.at(theta))
-            expansion = Expansion(Point(joint, Field(self.nodes_modes[component], self.error_modes[component])))
+            error = self.error_modes[component] if model.error else np.zeros(model.predictor.rows)
+            expansion = Expansion(Point(joint, Field(self.nodes_modes[component], error)))
             kept[component], spread[component] = expansion.kept, expansion.spread
             own = np.flatnonzero(components == component)
             moves = expansion.factor.colour(mirrored_normals(model.solver.normals, len(own), rng))
@@ -118,7 +120,7 @@ class Mixture:
         """What the predictor's mean holds beyond its value and slope at the mode. It saves a selected inverse."""
         move = self.model.internal(self.nodes_moments[0, component]) - expansion.point.x
         linear = expansion.point.base + self.model.predictor.multiply(expansion.point.jacobian, move)
-        return self.row_moments[0, component] - self.error_moments[0, component] - linear
+        return self.row_moments[0, component] - linear - (self.error_moments[0, component] if self.model.error else 0)
 
     def row_draws(self, rows: slice, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         components = self._components(count, rng)

@@ -1,6 +1,6 @@
 """The surroundings of one peak, and the points that are evaluated there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ TOLERANCE = 0.05
 
 @dataclass(frozen=True)
 class Sample:
-    """`state` is theta followed by the structure."""
+    """`state` is theta followed by the structure. A model without errors keeps no arrays for them."""
 
     scores: Floats
     state: Floats
@@ -58,4 +58,7 @@ class Region:
 
 
 def sample_of(found: Conditional, scores: Floats) -> Sample:
-    return Sample(scores, np.append(found.theta, found.model.included), found.value, found.field, found.moments())
+    field, moments = found.field, found.moments()
+    if found.model.error is None:
+        field, moments = Field(field.x, np.zeros(0)), replace(moments, errors=(np.zeros(0), np.zeros(0)))
+    return Sample(scores, np.append(found.theta, found.model.included), found.value, field, moments)

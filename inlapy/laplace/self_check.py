@@ -8,6 +8,7 @@ from inlapy.laplace import exact_checks
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.curvature import Curvature
 from inlapy.laplace.integration import ACCEPTED_ERROR, Integral
+from inlapy.laplace.newton import Field
 from inlapy.laplace.region import Region
 from inlapy.laplace.rivals import separation
 from inlapy.laplace.tethering import nonlinearity
@@ -68,7 +69,8 @@ def _wide_component(integral: Integral) -> Conditional:
     weights = main.centre.expansion.raw_weight
     order = np.argsort([weights @ sample.moments.rows[1] ** 2 for sample in integral.samples])
     sample = integral.samples[order[np.searchsorted(np.cumsum(integral.weights[order]), WIDE)]]
-    return Conditional.at(*main.model.at(sample.state), sample.field, 0.05) or main.centre
+    start = sample.field if main.model.error else Field(sample.field.x, main.centre.field.error)
+    return Conditional.at(*main.model.at(sample.state), start, 0.05) or main.centre
 
 
 def _rival_share(integral: Integral) -> float:

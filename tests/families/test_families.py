@@ -37,7 +37,7 @@ def distribution(name, exposure, eta, values):
     }[name]()
 
 
-def slope(function, point, step=1e-3):
+def slope(function, point, step=4e-3):
     near, far = (np.asarray(function(point + k * step)) - np.asarray(function(point - k * step)) for k in (1, 2))
     return (8 * near - far) / (12 * step)
 

@@ -15,7 +15,7 @@ def walk(size, order=1):
 
 
 def proper(rng):
-    root = sparse.random_array((60, 60), density=0.04, rng=rng).toarray()
+    root = rng.random((60, 60)) * (rng.random((60, 60)) < 0.04)
     return root @ root.T + np.eye(60), np.zeros((0, 60)), np.zeros((60, 0))
 
 

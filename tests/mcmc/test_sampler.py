@@ -8,7 +8,7 @@ from scipy import stats
 import inlapy
 from inlapy.fitting import build_model
 from inlapy.laplace import engine as laplace
-from inlapy.mcmc import running
+from inlapy.mcmc import engine
 from inlapy.mcmc.proposals import Proposals
 from inlapy.mcmc.whitening import Whitening, dimension
 from inlapy.threads import quiet_numerics
@@ -18,7 +18,7 @@ ONE_EVENT = pd.DataFrame({"y": [0, 1, 0]})
 
 
 def test_the_draws_depend_on_the_seed_and_not_on_the_cores(monkeypatch):
-    monkeypatch.setattr(running, "WORTH_SHARING", 0.0)
+    monkeypatch.setattr(engine, "WORTH_SHARING", 0.0)
     table = dense.table_of(t=range(5))
     one, two, other = (
         dense.fit_gaussian("iid(t)", table, method="mcmc", ess=50, cores=cores, seed=seed).sample(100, seed=0).eta
