@@ -16,6 +16,7 @@ from inlapy.linalg import NotPositiveDefinite
 NEGLIGIBLE = 9.0
 # The other side's peak lies just past zero, so the factor is reversed and also shrunk.
 REVERSAL = -0.4
+MOST_SEARCHES = 4
 
 
 def find_peaks(first: Peak) -> list[Peak]:
@@ -25,11 +26,16 @@ def find_peaks(first: Peak) -> list[Peak]:
     def abandon(reached: Conditional, hope: float) -> bool:
         return hope < peaks[0].centre.value - NEGLIGIBLE or any(meets(reached, peak.centre) for peak in peaks)
 
-    for theta, field in _other_starts(first.centre):
-        progress.tick("Looking for other modes")
-        found = Conditional.at(first.centre.model, theta, field, tolerance=0.02)
-        if found and not (peak := climb(found, abandon)).abandoned:
-            peaks = sorted([*peaks, peak], key=lambda peak: -peak.centre.value)
+    for _ in range(MOST_SEARCHES):
+        origin = peaks[0].centre
+        for theta, field in _other_starts(origin):
+            progress.tick("Looking for other modes")
+            found = Conditional.at(origin.model, theta, field, tolerance=0.02)
+            if found and not (peak := climb(found, abandon)).abandoned:
+                peaks = sorted([*peaks, peak], key=lambda peak: -peak.centre.value)
+        # The starts were made from a peak that has turned out to be a false one.
+        if peaks[0].centre.value < origin.value + NEGLIGIBLE:
+            break
     return [peak for peak in peaks if peak.centre.value >= peaks[0].centre.value - NEGLIGIBLE]
 
 
