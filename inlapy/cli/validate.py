@@ -21,7 +21,9 @@ def command(source: Path, out: Path, **given: Any) -> None:
     check_folder(out)
     model, inputs = choose_model(job), read_inputs(job)
     display.note(inputs.notes)
-    arguments = fit_arguments(job, inputs) | {"method": "linearized" if job.method == "linearized" else "laplace"}
+    arguments: dict[str, Any] = fit_arguments(job, inputs) | {
+        "method": "linearized" if job.method == "linearized" else "laplace"
+    }
     with display.showing_progress():
         found = comparison.validate(model, inputs.table, **arguments)
     fits = {each.diagnostics.method: summarise(each, inputs.notes) for each in (found.approximate, found.mcmc)}

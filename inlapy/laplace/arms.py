@@ -16,7 +16,8 @@ DEEPEST, UNDERRATED = 6.5, 2.0
 
 def find_arms(region: Region) -> list[Region]:
     """Turn down each term that has a competitor, let the others take over, and see whether the map goes there."""
-    centre, transport, arms = region.centre, region.transport, []
+    centre, transport = region.centre, region.transport
+    arms: list[Region] = []
     for axis, side in _competitors(region):
         theta, held = centre.theta.copy(), np.arange(len(centre.theta)) == axis
         covariances = transport.root @ transport.root[axis]

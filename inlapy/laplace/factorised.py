@@ -34,7 +34,9 @@ def integrate_structures(full: Peak) -> Integral:
         chart = Composite(region.transport, region.chart.chances, 0.0, region.model.included, units, by_state)
         table = _weigh_units(region, chart)
         structures = _sample_structures(region.model, units, table)
-        best = _with_states(model, units, [np.bincount([u.state(s) for s in structures[::5]]).argmax() for u in units])
+        best = _with_states(
+            model, units, [int(np.bincount([u.state(s) for s in structures[::5]]).argmax()) for u in units]
+        )
         gain = _predicted(table, units, best) + model.selection.log_prior(best) - region.log_prior
         if gain < 1 or not remaining:
             break

@@ -50,15 +50,16 @@ def integrate_regions(every: list[Region]) -> Integral:
     masses = np.array([region.chart.log_mass for region in every])
     regions = [
         every[at]
-        for at in np.lexsort((-masses, [region.is_arm for region in every]))
+        for at in np.lexsort((-masses, np.array([region.is_arm for region in every])))
         if masses[at] - masses.max() > np.log(NEGLIGIBLE_SHARE)
     ]
     samples: list[Sample] = []
     owned: list[int] = []
-    tried, shares = np.zeros(len(regions)), np.ones(len(regions))
+    tried = np.zeros(len(regions))
+    shares: Floats = np.ones(len(regions))
     for salt in range(MOST_ROUNDS):
         normals = designs.balanced_normals(len(regions[0].centre.theta), salt)
-        for at in np.flatnonzero(shares >= shares.max() / 5):
+        for at in np.flatnonzero(shares >= shares.max() / 5).tolist():
             found = evaluate_round(regions[at], normals, _states(regions[at], normals))
             samples, owned, tried[at] = samples + found, owned + [at] * len(found), tried[at] + len(normals)
         owners = np.array(owned)
@@ -118,7 +119,7 @@ def _error(samples: list[Sample], owners: Integers, weights: Floats) -> float:
         # One point at a time, since a large model's moments would not fit in memory several times over.
         moments = [getattr(sample.moments, kind) for sample in samples]
         centre = sum(weight * mean for weight, (mean, _) in zip(weights, moments, strict=True))
-        wobble, total = np.zeros(len(centre)), np.full(len(centre), 1e-300)
+        wobble, total = np.zeros_like(centre), np.full_like(centre, 1e-300)
         for weight, own, (mean, variance) in zip(weights, uneven, moments, strict=True):
             square = (mean - centre) ** 2
             wobble, total = wobble + own * square, total + weight * (square + variance)

@@ -128,13 +128,13 @@ class Expansion:
         """
         model, weighted = self.model, (self.weight * second_order.T).T
         if second_order.ndim == 1:
-            force = force - model.predictor.multiply_transposed(self.point.jacobian, weighted)
+            pull = force - model.predictor.multiply_transposed(self.point.jacobian, weighted)
         else:
-            force = force - self.jacobian_matrix.T @ weighted
+            pull = force - self.jacobian_matrix.T @ weighted
         if not model.spheres:
-            return self.factor.solve(force)
+            return self.factor.solve(pull)
         sag = model.spheres.sag(self.point.x, squares)
-        return sag + self.factor.solve(force - self.push(sag))
+        return sag + self.factor.solve(pull - self.push(sag))
 
     def push(self, moves: Floats) -> Floats:
         """H times a vector or columns."""

@@ -67,7 +67,7 @@ class Ridges:
             for at, knot in zip(active, knots, strict=True):
                 walks[at].append(knot)
                 if len(walks[at]) == 2 and self._is_narrow(batch[at]):
-                    walks[at] += _extrapolated(*walks[at], batch[at])
+                    walks[at] += _extrapolated(walks[at][0], knot, batch[at])
         self.cut_short.update(axis for axis, walk in zip(batch, walks, strict=True) if _distance(walk[-1]) < 2.3)
         return walks
 

@@ -64,7 +64,7 @@ class Likelihood:
     def group_of(self, frame: Frame) -> Integers:
         return match_groups(self.by, self.groups, frame, "the likelihood")
 
-    def values_at(self, values: Parameters, groups: Any) -> Parameters:
+    def values_at(self, values: Any, groups: Any) -> Parameters:
         """From each parameter's value in every group, in turn, to each parameter's value in these groups."""
         if self.by is None:
             return values
