@@ -1,6 +1,7 @@
 """`inlapy.fit`: build the model, choose the engine, and say what happened."""
 
 import math
+import re
 import time
 import warnings
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.diagnostics import Diagnostics
-from inlapy.errors import FitError, InlapyWarning, InputError, unknown
+from inlapy.errors import FitError, FormulaError, InlapyWarning, InputError, unknown
 from inlapy.io.graph import as_structure
 from inlapy.laplace import engine, linearized
 from inlapy.mcmc.engine import DEFAULT_ESS, Sampler, Sampling
@@ -79,6 +80,8 @@ def build_model(
 ) -> Model:
     if graphs is not None and not (isinstance(graphs, Mapping) and all(isinstance(name, str) for name in graphs)):
         raise InputError("graphs= maps the names that the formula uses to graphs, as in graphs={'regions': graph}.")
+    if callable(formula) or (isinstance(formula, str) and re.fullmatch(r"[\w-]+", formula)):
+        raise FormulaError("Give a formula with a '~', or call a named model, as in inlapy.models.lee_carter().")
     structures = {name: as_structure(graph) for name, graph in (graphs or {}).items()}
     if not isinstance(formula, NamedModel):
         table = data.copy() if isinstance(data, pd.DataFrame) else data

@@ -114,3 +114,9 @@ def test_a_forecast_does_not_guess_at_the_future(table, formula, future, message
     fit = inlapy.fit(formula, table, exposure="exposure", method="laplace")
     with pytest.raises(inlapy.DataError, match=message):
         fit.forecast(2, future=future and pd.DataFrame(future))
+
+
+@pytest.mark.parametrize("model", ["lee-carter", inlapy.models.lee_carter])
+def test_a_named_model_that_was_not_called_gets_a_hint(model, table):
+    with pytest.raises(inlapy.FormulaError, match="call a named model"):
+        inlapy.fit(model, table)
