@@ -29,6 +29,8 @@ def first_theta(model: Model) -> Floats:
     hyperparameters, predictor = model.hyperparameters, model.predictor
     spread = float(np.std(model.likelihood.guess[model.likelihood.observed])) or 1.0
     sizes = np.sqrt((predictor.constants**2).mean(axis=0))
+    # A group's own product departs from the common one. Given as much room, it would take over their common part.
+    own = {form for term in model.terms if term.by and term.form > 2 for form in (term.form, partner(term.form))}
     scales = {}
     for term in model.terms:
         loading = np.sqrt((term.loadings(model.frame) ** 2).sum(axis=1).mean()) or 1.0
@@ -36,8 +38,7 @@ def first_theta(model: Model) -> Floats:
             scales[term.name] = 0.3 * sizes[term.form] / loading
         else:
             loading *= sizes[partner(term.form)] if term.form else 1.0
-            # A later product is a departure from the first. Given as much room, it would take over their common part.
-            scales[term.name] = spread / loading * (0.02 if term is model.error else 0.01 if term.form > 2 else 0.2)
+            scales[term.name] = spread / loading * (0.02 if term is model.error else 0.01 if term.form in own else 0.2)
     theta = np.array([prior.centre for prior in hyperparameters.priors])
     for place, label in enumerate(hyperparameters.labels):
         if label.is_scale:
