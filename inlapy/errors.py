@@ -1,7 +1,9 @@
-"""The errors and the warning that inlapy raises on purpose, and the wording they share."""
+"""The errors and the warning that inlapy raises on purpose, and the wording and checks that they share."""
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
 
 
 class InlapyError(Exception):
@@ -40,6 +42,11 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> str:
         return f"Unknown {kind} {name!r}. Did you mean {names[nearest[0]]!r}?"
     choices = f" The choices are: {listing(names.values(), 20)}." if names else ""
     return f"Unknown {kind} {name!r}.{choices}"
+
+
+def is_whole(value: Any, least: int) -> bool:
+    """Whether an argument is an integer of at least this size. True and False are not."""
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.diagnostics import Diagnostics
-from inlapy.errors import FitError, FormulaError, InlapyWarning, InputError, unknown
+from inlapy.errors import FitError, FormulaError, InlapyWarning, InputError, is_whole, unknown
 from inlapy.io.graph import as_structure
 from inlapy.laplace import engine, linearized
 from inlapy.mcmc.engine import DEFAULT_ESS, Sampler, Sampling
@@ -112,7 +112,7 @@ def _run(model: Model, method: str, sampling: Sampling, seed: int) -> tuple[Appr
 
 def check_sampling(ess: int, budget: float, cores: int | None) -> Sampling:
     for name, value, least in (("ess", ess, 50), ("cores", 1 if cores is None else cores, 1)):
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        if not is_whole(value, least):
             raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if isinstance(budget, bool) or not isinstance(budget, int | float | np.number) or not 0 < budget <= math.inf:
         raise InputError(f"budget must be a positive number, or inf, not {budget!r}.")

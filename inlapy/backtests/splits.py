@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from inlapy.arrays import Booleans, Floats, Integers
-from inlapy.errors import DataError, InputError
+from inlapy.errors import DataError, InputError, is_whole
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.latent.levels import Axis
 
@@ -32,8 +33,8 @@ class Split:
         return (self.horizons > 0) & (self.horizons <= self.holdout)
 
 
-def whole_number(name: str, value: object, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if not is_whole(value, least):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 

@@ -12,7 +12,7 @@ from scipy.special import erf
 from inlapy import memory
 from inlapy.arrays import Floats, Integers
 from inlapy.calibration.measures import Measure, list_measures
-from inlapy.errors import FitError, InputError, listing, unknown
+from inlapy.errors import FitError, InputError, is_whole, listing, unknown
 from inlapy.families.family import Observations
 from inlapy.fitting import build_model
 from inlapy.hyperpriors import Fixed
@@ -86,7 +86,7 @@ class SmoothPrior:
 
         `sds` gives each sd that the model does not fix.
         """
-        if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 1:
+        if not is_whole(draws, 1):
             raise InputError(f"The number of draws must be a whole, positive number, not {draws!r}.")
         memory.check(24.0 * draws * self._covariates.size, f"{draws:,} draws", "Take fewer draws.")
         sections, rng = self._term.sections, np.random.default_rng(check_seed(seed))

@@ -37,6 +37,11 @@ class Formula:
         return (self.additive, *(factor for product in self.products for factor in product))
 
 
+def partner(form: int) -> int:
+    """The other factor of a product, numbered as in `Formula.sums`."""
+    return form + 1 if form % 2 else form - 1
+
+
 def parse_formula(text: str, term_names: Collection[str]) -> Formula:
     """Every term becomes a call: a bare column `x` is `linear(x)`, and the implicit 1 is `intercept()`."""
     response, right = parse_sides(text)

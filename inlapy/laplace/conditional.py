@@ -80,6 +80,10 @@ class Conditional:
         return self.factor.selected_inverse()
 
     @cached_property
+    def node_variances(self) -> Floats:
+        return self.inverse[self.model.pattern.diagonal]
+
+    @cached_property
     def _covariances(self) -> tuple[Floats, Floats]:
         return self.model.placed.covariances(self.point.jacobian, self.inverse)
 
@@ -164,7 +168,7 @@ class Conditional:
 
         A long move is solved again with the Hessian averaged over the Gaussian, which resists it more truly than H.
         """
-        model, expansion, variances = self.model, self.expansion, self.inverse[self.model.pattern.diagonal]
+        model, expansion, variances = self.model, self.expansion, self.node_variances
         shift = expansion.bend(self.expected_second_order, variances, self.tilt)
         if model.predictor.is_linear or (shift**2 <= LONG_SHIFT**2 * variances).all():
             return shift
@@ -175,7 +179,7 @@ class Conditional:
     @cached_property
     def product_shift(self) -> float:
         """The most that the products, rather than the likelihood's skewness, move a node's mean, in sd."""
-        expansion, variances = self.expansion, np.abs(self.inverse[self.model.pattern.diagonal])
+        expansion, variances = self.expansion, np.abs(self.node_variances)
         skewness = self.model.predictor.multiply_transposed(self.point.jacobian, self.row_tilt * expansion.kept)
         shift = expansion.bend(self.expected_second_order, variances, self.tilt - skewness)
         return float(np.sqrt((shift**2 / (variances + 1e-12 * variances.max())).max()))
@@ -186,7 +190,7 @@ class Conditional:
         change = model.predictor.multiply(self.point.jacobian, move) + self.expected_second_order
         error = self.point.error + expansion.error_step + expansion.spread * self.row_tilt
         error = error - (1 - expansion.kept) * change
-        variances = self.inverse[model.pattern.diagonal]
+        variances = self.node_variances.copy()
         if model.centres.any():
             linked = self.factor.solve(model.centres)
             variances = variances + model.level * (model.level * (model.centres @ linked) - 2 * linked)

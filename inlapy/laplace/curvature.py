@@ -24,6 +24,6 @@ def measure_curvature(centre: Conditional) -> Curvature:
     if model.predictor.is_linear:
         return Curvature(np.zeros(model.size), np.zeros(model.predictor.rows))
     moves = centre.factor.colour(np.random.default_rng(0).standard_normal((model.solver.normals, DRAWS)))
-    bent, rows = bends(centre.expansion, moves, centre.expected_second_order, centre.inverse[model.pattern.diagonal])
+    bent, rows = bends(centre.expansion, moves, centre.expected_second_order, centre.node_variances)
     bent[model.selection.nodes] = 0
     return Curvature(((model.reported(bent.T) - model.mean) ** 2).mean(axis=0), rows)

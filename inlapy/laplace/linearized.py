@@ -36,7 +36,7 @@ def approximate(model: Model) -> engine.Laplace:
         peak = climb(found)
         theta, step = peak.centre.theta, peak.centre.field.x - tangent
         length = _step_length(model, tangent, step, peak.centre.base_variance)
-        sds = np.sqrt(np.abs(peak.centre.inverse[model.pattern.diagonal]))
+        sds = np.sqrt(np.abs(peak.centre.node_variances))
         change = float((np.abs(step) / (sds + 1e-9 * sds.max())).max())
         values = model.hyperparameters.values(theta[None])[0, model.hyperparameters.free]
         history.append({"iteration": iteration, "step": length, "change": change, "hyperparameters": values.tolist()})

@@ -6,6 +6,7 @@ import numpy as np
 
 from inlapy import progress
 from inlapy.arrays import Floats
+from inlapy.formula.tree import partner
 from inlapy.laplace import start
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.newton import Field, Joint
@@ -41,7 +42,7 @@ def find_peaks(first: Peak) -> list[Peak]:
 
 def separation(field: Field, centre: Conditional) -> float:
     """The largest difference of any node from its value at the centre, in conditional sd."""
-    variances = centre.inverse[centre.model.pattern.diagonal]
+    variances = centre.node_variances
     return float(np.sqrt(((field.x - centre.field.x) ** 2 / (variances + 1e-12 * variances.max())).max()))
 
 
@@ -61,8 +62,8 @@ def _other_starts(centre: Conditional) -> Iterator[tuple[Floats, Field]]:
         names = {term.name for term in model.field if term.form == anchor}
         loose = np.array([label.term in names and label.is_scale for label in labels], dtype=bool)
         theta = np.where(loose, np.maximum(first, centre.theta), centre.theta)
-        x = centre.field.x * np.where(start.nodes_of(model, [start.partner(anchor)]), REVERSAL, 1)
-        held = start.nodes_of(model, [start.partner(form) if form == anchor else form for form in anchors])
+        x = centre.field.x * np.where(start.nodes_of(model, [partner(anchor)]), REVERSAL, 1)
+        held = start.nodes_of(model, [partner(form) if form == anchor else form for form in anchors])
         try:
             yield theta, start.refit(Joint(model, model.hyperparameters.at(theta)), x, held, centre.point.eta)
         except NotPositiveDefinite:

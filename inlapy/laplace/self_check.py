@@ -91,7 +91,7 @@ def _rival_share(integral: Integral) -> float:
 
 
 def _curvature(centre: Conditional, curvature: Curvature) -> float:
-    variances = np.abs(centre.inverse[centre.model.pattern.diagonal])
+    variances = np.abs(centre.node_variances)
     nodes = curvature.nodes / (variances + 1e-12 * variances.max() + 1e-300)
     return float(max(nodes.max(), (centre.expansion.kept**2 * curvature.rows / (centre.variance + 1e-300)).max()))
 
@@ -102,5 +102,5 @@ def _spheres(centre: Conditional) -> dict[str, float]:
     sums = spheres.sums().toarray()
     sds = np.sqrt(np.abs((sums.T * centre.factor.solve(sums.T)).sum(axis=0)))
     scores = sums[:, spheres.nodes] @ spheres.vectors(centre.field.x) / (sds + 1e-300)
-    spread = spheres.totals(centre.inverse[centre.model.pattern.diagonal[spheres.nodes]])
+    spread = spheres.totals(centre.node_variances[spheres.nodes])
     return {"sphere": float(spread.max()), "sign": float(ndtr(-scores.min()))}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from inlapy.arrays import Booleans, Floats
+from inlapy.formula.tree import partner
 from inlapy.laplace.newton import Field, Joint
 from inlapy.model.model import Model
 
@@ -14,10 +15,6 @@ def anchors(model: Model) -> list[int]:
     """For each product, the form whose non-zero mean fixes its scale."""
     sizes = np.abs(model.predictor.constants).mean(axis=0)
     return [form + int(sizes[form + 1] > sizes[form]) for form in range(1, len(sizes), 2)]
-
-
-def partner(form: int) -> int:
-    return form + 1 if form % 2 else form - 1
 
 
 def nodes_of(model: Model, forms: list[int]) -> Booleans:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from inlapy.formula.tree import partner
 from inlapy.laplace import start
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.optimiser import Peak, climb
@@ -29,7 +30,7 @@ def tether(peaks: list[Peak]) -> list[Peak]:
         called_for = (not len(rows) and change > least) or max(map(nonlinearity, serious)) > STILL_CURVED
         if not called_for or node in rows[:, 0]:
             break
-        variance = min(abs(centre.inverse[plain.pattern.diagonal[node]]) for centre in serious)
+        variance = min(abs(centre.node_variances[node]) for centre in serious)
         rows = np.vstack([rows, [node, best.field.x[node], np.sqrt(variance)]])
         model = plain.tethered(Tethers.from_array(rows))
         starts = [(peak.centre.theta, peak.centre.field) for peak in peaks]
@@ -53,10 +54,10 @@ def ridges(centre: Conditional) -> Iterator[tuple[float, int]]:
     model, weight, jacobian = centre.model, centre.expansion.weight, centre.point.jacobian
     if model.predictor.is_linear:
         return
-    variances = np.abs(centre.inverse[model.pattern.diagonal])
+    variances = np.abs(centre.node_variances)
     inflation = variances * model.predictor.multiply_transposed(jacobian**2, weight)
     for anchor in start.anchors(model):
-        free, slots = inflation * start.nodes_of(model, [start.partner(anchor)]), model.predictor.slots_of(anchor)
+        free, slots = inflation * start.nodes_of(model, [partner(anchor)]), model.predictor.slots_of(anchor)
         if free.any() and len(slots):
             node = int(free.argmax())
             move = centre.factor.solve(np.eye(1, model.size, node)[0]) / np.sqrt(variances[node])

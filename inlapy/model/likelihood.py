@@ -18,7 +18,7 @@ from inlapy.model.specification import Specification
 
 def read_exposure(specification: Specification, frame: Frame) -> Floats:
     """What scales each row, with NaN where it is not known."""
-    name = specification.exposure or specification.weights
+    name = specification.scaling
     if name is None:
         return np.ones(len(frame))
     values = frame.numeric_column(name)

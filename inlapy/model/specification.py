@@ -17,3 +17,8 @@ class Specification:
     exposure: str | None = None
     weights: str | None = None
     graphs: Mapping[str, Graph | sparse.csr_array] = field(default_factory=dict)
+
+    @property
+    def scaling(self) -> str | None:
+        """The column that scales each row: its exposure, or its weight."""
+        return self.exposure or self.weights

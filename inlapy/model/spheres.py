@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from inlapy.arrays import Floats
 from inlapy.formula.frame import Frame
+from inlapy.formula.tree import partner
 from inlapy.model.term import Term
 
 
@@ -88,7 +89,7 @@ class Spheres:
 
 def check_unit_lengths(terms: Sequence[Term], constants: Floats, frame: Frame) -> None:
     for term in (term for term in terms if term.prior.unit_length):
-        place, other = term.prior.call.options["norm"], term.form + (1 if term.form % 2 else -1)
+        place, other = term.prior.call.options["norm"], partner(term.form)
         known = constants[:, term.form] - term.at_mean(frame)
         if not term.form or sum(each.form == term.form for each in terms) > 1 or np.abs(known).max() > 1e-12:
             raise place.error("A term with norm=1 must be one whole factor of a product.")

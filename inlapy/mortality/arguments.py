@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from inlapy.arrays import Floats
-from inlapy.errors import InputError
+from inlapy.errors import InputError, is_whole
 
 Numbers = float | Sequence[float] | None
 
@@ -24,7 +24,7 @@ def numbers(name: str, given: Numbers) -> Floats:
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+    if not is_whole(value, least):
         raise InputError(f"{name}= takes a whole number of at least {least}, not {value!r}.")
     return int(value)
 

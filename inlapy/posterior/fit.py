@@ -12,7 +12,7 @@ import pandas as pd
 
 from inlapy import memory
 from inlapy.diagnostics import Diagnostics
-from inlapy.errors import InputError, unknown
+from inlapy.errors import InputError, is_whole, unknown
 from inlapy.marginals import SUMMARIES, Marginals
 from inlapy.model.approximation import Approximation, Draws
 from inlapy.posterior import archive, description, export, row_tables, structures
@@ -205,7 +205,7 @@ class Fit:
 
     def _predict(self, count: int | None, rows: pd.DataFrame | None, seed: int) -> Prediction:
         count = int(np.clip(1e7 / self._model.size, 1000, 4000)) if count is None else count
-        if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+        if not is_whole(count, 1):
             raise InputError(f"The number of draws must be a whole, positive number, not {count!r}.")
         if rows is not None:
             check_rows(rows)
@@ -222,7 +222,7 @@ def load(path: str | PathLike[str]) -> Fit:
 
 
 def check_seed(seed: int) -> int:
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+    if not is_whole(seed, 0):
         raise InputError(f"The seed must be a whole number that is not negative, not {seed!r}.")
     return int(seed)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from inlapy.errors import DataError, InputError, listing
+from inlapy.errors import DataError, InputError, is_whole, listing
 from inlapy.formula.frame import Frame, columns_in, tidy_numbers
 from inlapy.latent.levels import Axis, match_levels
 from inlapy.limits import MAX_ROWS
@@ -13,7 +13,7 @@ from inlapy.posterior.prediction import check_rows
 
 def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | None) -> pd.DataFrame:
     """In order of time and then of series. `future` supplies exposures and the covariates that change over time."""
-    if isinstance(periods, bool) or not isinstance(periods, int | np.integer) or periods < 1:
+    if not is_whole(periods, 1):
         raise InputError(f"A forecast needs a whole, positive number of periods, not {periods!r}.")
     table, times = model.frame.table, model.frame.numeric_column(time)
     model.frame.require(np.isfinite(times), f"The time column {time!r} must be a finite number", times)
@@ -28,7 +28,7 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     rows = series[[*keys, *fixed]].iloc[np.tile(np.arange(len(series)), periods)].reset_index(drop=True)
     rows[time] = np.repeat(later.astype(np.int64) if table[time].dtype.kind in "iu" else later, len(series))
     if future is not None:
-        rows = _with_future(rows, future, [*keys, time], time, _outcomes(model) - {_scaling(model)})
+        rows = _with_future(rows, future, [*keys, time], time, _outcomes(model) - {model.specification.scaling})
     for name in _needed(model):
         if name not in rows.columns or rows[name].isna().any():
             lacking = "" if name not in rows.columns else f" for {time} {rows[time][rows[name].isna()].iloc[0]}"
@@ -39,14 +39,10 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     return rows[[name for name in table.columns if name in rows.columns]]
 
 
-def _scaling(model: Model) -> str | None:
-    return model.specification.exposure or model.specification.weights
-
-
 def _outcomes(model: Model) -> set[str | None]:
     """The columns that are never carried forward, even where they happen to be constant."""
     response = columns_in(model.formula.response)
-    return {*response, *(f"{name}_{end}" for name in response for end in ("low", "high")), _scaling(model)}
+    return {*response, *(f"{name}_{end}" for name in response for end in ("low", "high")), model.specification.scaling}
 
 
 def _needed(model: Model) -> list[str]:

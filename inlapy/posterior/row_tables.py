@@ -28,7 +28,7 @@ class Responses:
 
     @staticmethod
     def of(model: Model, frame: Frame) -> "Responses":
-        name, by = model.specification.exposure or model.specification.weights, model.likelihood.by
+        name, by = model.specification.scaling, model.likelihood.by
         if not {*filter(None, [name]), *(columns_in(by) if by else ())} <= set(frame.table.columns):
             return Responses(model, np.full(len(frame), np.nan), np.zeros(len(frame), dtype=int))
         return Responses(model, read_exposure(model.specification, frame), model.likelihood.group_of(frame))
