@@ -33,6 +33,7 @@ _FORMS: list[tuple[str, Callable[..., tuple[float, float]]]] = [
     (rf"y{_N}", lambda low: (low, low + 1)),
 ]
 _ABOVE = re.compile(rf"(?:>|over|above|older than|more than|u.?ber|plus de|y_gt) ?{_N}")
+_DASHED = re.compile(r"[0-9] ?[-\u2010-\u2015\u2212] ?(years?|yrs?)?$", re.IGNORECASE)
 MONTHS = re.split(" ", "jan|ene feb|fev mar|mrz apr|avr|abr may|mai|maj jun jul aug|ago sep oct|okt nov dec|dez|dic")
 
 
@@ -79,7 +80,7 @@ def parse_ages(labels: list[str], reading: Reading, widths_given: bool = False) 
     ages = {label: parse_age(label) for label in labels}
     real = {label: age for label, age in ages.items() if age and age.lower >= 0}
     real |= _recovered_from_dates([label for label, age in ages.items() if age is None], real, reading)
-    real = _without_shared_ends(real, reading)
+    real = _without_shared_ends(_with_dashes_closed(real), reading)
     ends = {age.lower + (1 if isnan(age.width) else age.width) for age in real.values()}
     for label, age in real.items():
         if age.loose and age.lower not in ends and age.lower - 1 in ends:
@@ -88,6 +89,18 @@ def parse_ages(labels: list[str], reading: Reading, widths_given: bool = False) 
         widths = _bare_widths(list(real.values()), reading)
         real = {label: Age(age.lower, widths[age.lower]) if isnan(age.width) else age for label, age in real.items()}
     return [real.get(label, ages[label]) for label in labels]
+
+
+def _with_dashes_closed(ages: dict[str, Age]) -> dict[str, Age]:
+    """In 0-, 5-, 10- each group runs up to the next, and only the last is open."""
+    dashed = {label: age.lower for label, age in ages.items() if age.width == inf and _DASHED.search(label)}
+    starts = {age.lower for age in ages.values()}
+    return ages | {
+        label: Age(lower, min((start for start in starts if start > lower), default=inf) - lower)
+        for label, lower in dashed.items()
+        # 65- beside 65-69 is a subtotal.
+        if not any(age.lower == lower and other not in dashed for other, age in ages.items())
+    }
 
 
 def _without_shared_ends(ages: dict[str, Age], reading: Reading) -> dict[str, Age]:

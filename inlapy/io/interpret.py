@@ -11,13 +11,14 @@ from inlapy.io.blocks import column_numbers
 from inlapy.io.cells import distinct, labelled, labels_of, recoded
 from inlapy.io.codes import as_code
 from inlapy.io.counts import parse_counts
-from inlapy.io.names import AMOUNTS, AXES, BOUNDS, CORE, find_column, plain_name
+from inlapy.io.names import AMOUNTS, AXES, BOUNDS, CORE, MEASURES, find_column, plain_name, words
 from inlapy.io.numbers import MISSING
 from inlapy.io.periods import parse_periods
 from inlapy.io.reading import TOTAL, Reading
 from inlapy.io.roles import with_roles
 from inlapy.io.sexes import parse_sexes
 from inlapy.io.table import typed
+from inlapy.io.units import unit_of
 
 _PARSERS: dict[str, Callable] = {"age": parse_ages, "year": parse_periods}
 _EXAMPLES = {"age": "an age such as 5, 0-4 or 85+", "year": "a year or a period such as 1990 or 1958-62"}
@@ -83,12 +84,16 @@ def _stated_widths(column: pd.Series, reading: Reading) -> np.ndarray:
 
 
 def _parse_amounts(table: pd.DataFrame, reading: Reading) -> None:
+    present = [name for name in MEASURES if name in table]
     for name in reversed([name for name in AMOUNTS if name in table]):
         counts, bounds = parse_counts(table[name], reading)
         table[name] = pd.Series(counts, table.index, copy=False)
-        if reading.assumed.get("thousands") == name:
-            reading.note(f"its {name} is given in thousands and was multiplied by 1,000.")
-            table[name] = (1000 * table[name]).round(6)
+        if name in present and (unit := unit_of(name, present, reading)) > 1:
+            reading.note(f"its {name} is given in units of {unit:,}, and was multiplied by that.")
+            table[name] = (unit * table[name]).round(6)
+            bounds = None if bounds is None else unit * bounds
+        if name == "deaths" and words(reading.headings.get(name)) == "incidence" and (counts % 1 > 0).any():
+            reading.note("its incidence has fractions, and was read as counts. A model cannot use rates.")
         for bound, values in zip(BOUNDS, () if bounds is None else bounds, strict=False):
             table[bound] = np.where(np.isnan(values), table.get(bound, np.nan), values)
     if not any(name in table for name in BOUNDS):

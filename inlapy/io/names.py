@@ -38,6 +38,13 @@ _PATTERNS = {
 _ROLES = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 _PLACE = re.compile(r"geo( .*)?|geopolitical entity.*|regions?|country|state|county|area|district|row ?names")
 _CAUSE = re.compile(r".*(site|cause|icd|cancer|diagnos|disease|histolog|morpholog|stage|ursache|lokalisation).*")
+# County at diagnosis, or cancer registry, splits the people too.
+_OF_PEOPLE = re.compile(
+    r"\b(regions?|country|state|county|area|district|province|municipality|residence|registry|race|ethnicity|marital)\b"
+)
+_RATE = re.compile(
+    r"(?i)\b((rates?|asr)\b|(per|pro|je|pour|por) (1|thousand|million|tausend|mille))|/ ?100|000 (pop|inh)|%"
+)
 # The last line is for Eurostat, whose code for all causes is A-R_V-Y.
 _TOTAL = re.compile(
     r"(grand |sub ?)?totals?|totale|totalt|totaal|sum|summe|alle|overall|ensemble|i alt|all(?! other)( .*)?"
@@ -71,7 +78,12 @@ def role_of(name: object) -> str | None:
     unbracketed = words(re.sub(r"[(\[].*", "", str(name)))
     if re.search(r"\b(per|pro|je) 1|%", str(name)) and not whole.startswith("of total"):
         return None
-    return next((role for text in (whole, unbracketed) for role, form in _ROLES.items() if form.fullmatch(text)), None)
+    role = next((role for text in (whole, unbracketed) for role, form in _ROLES.items() if form.fullmatch(text)), None)
+    return None if role in (*MEASURES, "value") and names_rate(str(name)) else role
+
+
+def names_rate(name: str) -> bool:
+    return bool(_RATE.search(name.replace("_", " ")))
 
 
 def names_dimension(name: str) -> bool:
@@ -80,7 +92,7 @@ def names_dimension(name: str) -> bool:
 
 def names_cause(name: str) -> bool:
     """Whether a column splits the deaths and not the people, so that its levels share one population."""
-    return bool(_CAUSE.fullmatch(words(name)))
+    return bool(_CAUSE.fullmatch(words(name))) and not _OF_PEOPLE.search(words(name))
 
 
 def is_total(label: str) -> bool:

@@ -20,10 +20,6 @@ _RATES = re.compile(
 )
 _DEATHS = re.compile(r"death|\bcases\b|gestorbene|sterbef|fallzahl|demo_mage|_aro\b")
 _POPULATION = re.compile(r"population(?!.based)|exposure|person.?years|bev.{1,2}lkerung|pjan")
-_THOUSANDS = re.compile(
-    r"(?m)\bthousands\b|(^|\(|measure )thousand\b(?! [^p])|\bths\b|\bin 1[ ,.]?000\b|"
-    r"\(1[ ,.]?000s?\)|\('?000s?\)|\btsd\b|tausend"
-)
 _DATES = {
     "start": re.compile(r"\b1(st)? jan|\bjanuary 1\b|pjan|, population size"),
     "end": re.compile(r"\b31(st|\.)? ?(dec|dez|12\.)|december 31|year.end|end.of.(the )?year|jahresende"),
@@ -114,10 +110,6 @@ def measure_in(title: str) -> str | None:
         return "rates"
     named = [name for name, pattern in (("deaths", _DEATHS), ("exposure", _POPULATION)) if pattern.search(title)]
     return named[0] if len(named) == 1 else None
-
-
-def in_thousands(text: str) -> bool:
-    return bool(_THOUSANDS.search(fold(text)))
 
 
 def population_date_in(title: str) -> str | None:

@@ -72,6 +72,9 @@ class Reading:
     decimal: str = "."
     population_date: str | None = None
     assumed: dict[str, str] = field(default_factory=dict)
+    # What the file calls each measure, and the measures whose headings do not say what they count.
+    headings: dict[str, str] = field(default_factory=dict)
+    unnamed: set[str] = field(default_factory=set)
     # The axes whose labels are all intervals, and overlap nowhere.
     regular: set[str] = field(default_factory=set)
 

@@ -9,9 +9,9 @@ from inlapy.errors import listing
 from inlapy.io.ages import parse_age
 from inlapy.io.cells import blank, cell_ids, first_rows, labels_of, rows_where
 from inlapy.io.melt import kinds_of
-from inlapy.io.names import BOUNDS, CORE, MEASURES, find_column, names_dimension, role_of, words
+from inlapy.io.names import BOUNDS, CORE, MEASURES, find_column, names_dimension, names_rate, role_of, words
 from inlapy.io.numbers import is_number, is_value
-from inlapy.io.producers import in_thousands, measure_in
+from inlapy.io.producers import measure_in
 from inlapy.io.reading import Reading, listed
 
 _LABELS = ("sex", "age", "year")
@@ -42,6 +42,7 @@ def _renamed_as_chosen(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             found = find_column(heading, table.columns)
             if found is not None and (words(found) == words(heading) or found != role):
                 reading.used.add(f"column {wanted}")
+                reading.headings[role] = found
                 table = table.rename(columns={role: f"other_{role}"} | {found: role})
                 break
     return table
@@ -116,8 +117,7 @@ def _with_role(table: pd.DataFrame, role: str, reading: Reading, from_file: bool
         )
     if rivals and from_file and f"column {role}" not in reading.used:
         reading.note(f"read {best!r} as the {role}, and not {listing(map(repr, rivals))}; see --column.")
-    if role == "exposure" and in_thousands(str(best)):
-        reading.assumed["thousands"] = role
+    reading.headings.setdefault(role, best)
     return table.drop(columns=repeats if from_file else []).rename(columns={best: role})
 
 
@@ -155,7 +155,7 @@ def _with_measure(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.
         return table
     if not values and not any(name in table for name in MEASURES):
         values = [name for name in table.columns if not role_of(name) and not names_dimension(name)]
-        values = [name for name in values if any(map(is_number, labels_of(table[name])))]
+        values = [name for name in values if not names_rate(name) and any(map(is_number, labels_of(table[name])))]
         if (
             len(values) == 1
             and not reading.is_population
@@ -166,6 +166,8 @@ def _with_measure(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.
         measure = wanted if any(name in table for name in MEASURES) else _measure_of_values(values[0], reading)
         if values[0] != "value" and words(values[0]) not in ("count", "obs value"):
             reading.note(f"read {values[0]!r} as the {measure}; see --column.")
+        reading.headings[measure] = values[0]
+        reading.unnamed.add(measure)
         return table.rename(columns={values[0]: measure})
     if "exposure" in table and not values:
         return table
@@ -188,6 +190,4 @@ def _measure_of_values(name: str, reading: Reading) -> str:
     measure = "exposure" if reading.is_population else chosen or stated or "deaths"
     if not (stated or chosen or reading.is_population) and name == "value":
         reading.assumed["measure"] = "its values were read as deaths. If they are population, give --measure exposure."
-    if in_thousands(reading.title):
-        reading.assumed["thousands"] = measure
     return measure

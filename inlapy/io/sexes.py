@@ -36,6 +36,10 @@ def parse_sexes(labels: list[str], reading: Reading) -> list[str]:
     initials = {words(label): label for label in labels}
     if "h" in initials and "m" in initials:
         sexes[initials["m"]] = "female"  # Hombres and mujeres.
+    elif "v" in initials and "m" in initials:
+        reading.note(
+            "sex V was read as female and M as male, as in Dutch. If they are Spanish, name each with --label."
+        )
     left = {label for label, sex in sexes.items() if sex is None}
     if left and left <= _ISO_CODES.keys() and {"1", "2"} <= left:
         reading.note("sex 1 was read as male and 2 as female. If not, name each, as in --label sex:1=female.")

@@ -39,6 +39,8 @@ def test_what_is_no_age(label):
         ("0 15 45 65+", [15, 30, 20, inf]),
         ("0 1-4 5-9 10", [1, 4, 5, inf]),
         ("0-5 5-10 10-15 15+", [5, 5, 5, inf]),
+        ("0- 1- 5- 15-", [1, 4, 10, inf]),
+        ("65-69 70+ 65-", [5, inf, inf]),
         ("0 04-Jan 5-Sep Oct-14 15-19", [1, 4, 5, 5, 5]),
         ("0-4 45421 14.10.2024 15+", [5, 5, 5, inf]),
     ],
@@ -84,6 +86,12 @@ def test_a_column_of_periods():
 @pytest.mark.parametrize("labels", ["M F", "Men Women", "m\ufffdnnlich weiblich", "H M", "H F", "1 2", "MALES females"])
 def test_sexes(labels):
     assert parse_sexes([*labels.split(), "Male and female"], Reading("")) == ["male", "female", "total"]
+
+
+def test_initials_that_are_dutch_or_spanish_get_a_note():
+    reading = Reading("")
+    assert parse_sexes(["V", "M"], reading) == ["female", "male"]
+    assert "Spanish" in reading.notes[0]
 
 
 def test_zero_and_one_are_not_guessed():

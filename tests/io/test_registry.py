@@ -220,3 +220,56 @@ def test_duplicate_cells_name_the_column_that_tells_them_apart():
         require_unique_cells(table, ["age"])
     with pytest.raises(DataError, match="No column tells them apart"):
         require_unique_cells(table.drop(columns="sex"), ["age"])
+
+
+@pytest.mark.parametrize(
+    ("text", "choices", "expected"),
+    [
+        ("age,Deaths (thousands),Population (millions)\n0-4,1.5,2.5\n", {}, [1500, 2_500_000]),
+        ("age,deaths,pop_thousands\n0-4,1,2.5\n", {}, [1, 2500]),
+        ("age,deaths,Population (x1000)\n0-4,1,2.5\n", {}, [1, 2500]),
+        ("age,deaths,Person-years (100 000s)\n0-4,1,2.5\n", {}, [1, 250_000]),
+        ("age,deaths,Souls ('000)\n0-4,1,2.5\n", {"columns": {"exposure": "Souls ('000)"}}, [1, 2500]),
+        ("Population in thousands\nage,deaths,population\n0-4,1,2.5\n", {}, [1, 2500]),
+        ("Thousand Oaks\nage,deaths,population\n0-4,1,2.5\n", {}, [1, 2.5]),
+    ],
+)
+def test_counts_in_thousands_and_millions(write, text, choices, expected):
+    assert cells(read(write(text), **choices)) == [expected]
+
+
+@pytest.mark.parametrize(
+    "people",
+    [
+        "In thousands\nage,population\n0-4,2500\n",
+        "age,Residents (thousands)\n0-4,2500\n",
+        "Population (thousands)\nage,pop_male,pop_female\n0-4,1000,1500\n",
+        "Population in millions\nage,2000\n0-4,2.5\n",
+    ],
+)
+def test_a_population_file_in_thousands_or_millions(pair, people):
+    assert cells(pair("age,deaths\n0-4,1\n", people)) == [[1, 2_500_000]]
+
+
+def test_a_unit_that_may_be_that_of_either_column_is_pointed_out(write):
+    table = read(write("Deaths and population (thousands)\nage,deaths,population\n0-4,1,2.5\n"))
+    assert cells(table) == [[1, 2.5]] and "units of 1,000, but not of which column" in notes(table)
+
+
+@pytest.mark.parametrize("heading", ["Deaths (Per 100 000)", "Deaths (rate)", "Incidence (ASR)", "Cases (per million)"])
+def test_a_rate_is_not_read_as_deaths(write, heading):
+    assert "deaths" not in read(write(f"age,{heading},pop\n0-4,12,100\n"))
+    with pytest.raises(DataError, match="--column deaths="):
+        read(write(f"age,{heading}\n0-4,12\n"))
+
+
+def test_an_incidence_with_fractions_may_be_a_rate(write):
+    assert "cannot use rates" in notes(read(write("age,Incidence\n0-4,1.5\n")))
+    assert "cannot use rates" not in notes(read(write("age,Incidence\n0-4,15\n")))
+
+
+def test_a_place_at_diagnosis_is_not_a_cause(write, pair):
+    path = write("county at diagnosis,deaths,pop\nA,1,100\nB,2,50\n")
+    assert cells(read(path, sum_over="county at diagnosis")) == [[3, 150]]
+    with pytest.raises(DataError, match="split by county_at_diagnosis"):
+        pair("county at diagnosis,age,deaths\nA,0-4,1\nB,0-4,2\n", "age,pop\n0-4,150\n")
