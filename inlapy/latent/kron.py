@@ -109,8 +109,8 @@ def _read_factor(call: Node, context: Context) -> Prior:
         raise call.error(f"{shared[0]}= belongs to kron() itself, not to one of its factors.")
     check_options(call, PRIORS[call.value].options)
     factor = PRIORS[call.value](call, context)
-    if factor.size != factor.level_count or "sd" not in factor.parameters:
-        raise call.error("A factor of kron() cannot be a fixed effect, have a trend, or be bym2().")
+    if factor.size != factor.level_count or "sd" not in factor.parameters or factor.locate(context.frame).ndim > 1:
+        raise call.error("A factor of kron() cannot be a fixed effect, have a trend, or be bym2() or surface().")
     return factor
 
 

@@ -44,6 +44,15 @@ class Axis:
         distance = (self.values - origin) / (self.step or 1.0)
         return np.where(_whole(distance), np.round(distance), distance) if self.step else distance
 
+    @property
+    def last_step(self) -> float:
+        """The length of a later period. It needs two levels."""
+        return self.step or float(self.values[-1] - self.values[-2])
+
+    def following(self, count: int) -> Floats:
+        """The next values, each `last_step` after the one before."""
+        return tidy_numbers(self.values[-1] + self.last_step * np.arange(1, count + 1))
+
     def widened(self, new: Floats, name: str) -> "Axis":
         """With the new values, and the grid continued as far as they reach."""
         values = np.union1d(self.values, new)

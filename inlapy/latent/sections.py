@@ -194,7 +194,6 @@ def _continued(axis: Axis, ahead: Node | None) -> Axis:
         return axis
     if length < 0 or len(axis.values) < 2:
         raise ahead.error("ahead= is a length of time that is not negative, and needs two or more periods to continue.")
-    step = axis.step or np.diff(axis.values)[-1]
-    periods = np.ceil(round(length / step, 9))
+    periods = np.ceil(round(length / axis.last_step, 9))
     check_level_count(periods, f"ahead={ahead.text}")
-    return Axis(np.append(axis.values, tidy_numbers(axis.values[-1] + step * np.arange(1, periods + 1))), axis.step)
+    return Axis(np.append(axis.values, axis.following(int(periods))), axis.step)

@@ -66,6 +66,7 @@ def test_it_does_not_extrapolate_over_its_first_index(data):
         ("surface(age, year, spacing=1, step=1)", "three lengths"),
         ("surface(age, year, spacing=0, step=1, reach=1)", "spacing= must be positive"),
         ("surface(age, year, spacing=1e-9, step=1, reach=1)", "the limit is"),
+        ("kron(surface(age, year, spacing=10, step=3, reach=25), iid(age))", "factor of kron"),
     ],
 )
 def test_bad_terms_are_refused(data, term, message):
