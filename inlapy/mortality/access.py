@@ -12,6 +12,7 @@ from inlapy.formula.frame import columns_in
 from inlapy.hyperpriors import HyperPrior
 from inlapy.latent.fixed import FixedEffect
 from inlapy.mcmc.chains import Chains
+from inlapy.posterior import future
 from inlapy.posterior.fit import Fit
 
 
@@ -66,9 +67,7 @@ def response(fit: Fit) -> Response:
 
 def outcome_columns(fit: Fit) -> set[str]:
     """The response, its bounds and what scales it."""
-    specification, names = fit._model.specification, columns_in(fit._model.formula.response)
-    bounds = (f"{name}_{end}" for name in names for end in ("low", "high"))
-    return {name for name in (*names, *bounds, specification.exposure, specification.weights) if name}
+    return future.outcome_columns(fit._model)
 
 
 def index_columns(fit: Fit) -> set[str]:

@@ -1,14 +1,20 @@
 """The rows of a forecast: every series of the table, continued for some periods."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
-from inlapy.errors import DataError, InputError, is_whole, listing
+from inlapy.errors import DataError, InlapyWarning, InputError, is_whole, listing
 from inlapy.formula.frame import Frame, columns_in, tidy_numbers
-from inlapy.latent.levels import Axis, match_levels
+from inlapy.io.sexes import parse_sex
+from inlapy.latent.levels import Axis, label_text, match_levels
 from inlapy.limits import MAX_ROWS
 from inlapy.model.model import Model
 from inlapy.posterior.prediction import check_rows
+
+# One period holds at least this share of the levels of an index such as age, but not of one such as the cohort.
+RECURRING_SHARE = 0.7
 
 
 def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | None) -> pd.DataFrame:
@@ -24,11 +30,15 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     series = table.drop_duplicates(keys) if keys else table.iloc[:1]
     if len(series) * periods > MAX_ROWS:
         raise InputError(f"The forecast would have {len(series) * periods:,} rows; the limit is {MAX_ROWS:,}.")
-    later = tidy_numbers(axis.values[-1] + (axis.step or np.diff(axis.values)[-1]) * np.arange(1, periods + 1))
+    later = axis.following(periods)
     rows = series[[*keys, *fixed]].iloc[np.tile(np.arange(len(series)), periods)].reset_index(drop=True)
     rows[time] = np.repeat(later.astype(np.int64) if table[time].dtype.kind in "iu" else later, len(series))
     if future is not None:
-        rows = _with_future(rows, future, [*keys, time], time, _outcomes(model) - {model.specification.scaling})
+        fitted, skip = rows, outcome_columns(model) - {model.specification.scaling}
+        rows = _with_future(fitted, future, [*keys, time], time, skip)
+        _warn_if_relabelled(fitted, rows, [name for name in fixed if name not in _needed(model)])
+        if model.specification.exposure in future.columns:
+            _warn_if_finer(fitted, future, time, axis.last_step)
     for name in _needed(model):
         if name not in rows.columns or rows[name].isna().any():
             lacking = "" if name not in rows.columns else f" for {time} {rows[time][rows[name].isna()].iloc[0]}"
@@ -39,10 +49,11 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     return rows[[name for name in table.columns if name in rows.columns]]
 
 
-def _outcomes(model: Model) -> set[str | None]:
-    """The columns that are never carried forward, even where they happen to be constant."""
+def outcome_columns(model: Model) -> set[str]:
+    """The response, its bounds and what scales it. None is carried forward, even where it happens to be constant."""
     response = columns_in(model.formula.response)
-    return {*response, *(f"{name}_{end}" for name in response for end in ("low", "high")), model.specification.scaling}
+    bounds = (f"{name}_{end}" for name in response for end in ("low", "high"))
+    return {name for name in (*response, *bounds, model.specification.scaling) if name}
 
 
 def _needed(model: Model) -> list[str]:
@@ -56,17 +67,15 @@ def _needed(model: Model) -> list[str]:
 def _series_columns(model: Model, time: str) -> tuple[list[str], list[str]]:
     """The columns that tell the rows of one period apart and recur in every period, and those that they determine."""
     table, needed = model.frame.table, _needed(model)
-    names = [name for name in table.columns if name != time and name not in _outcomes(model)]
+    names = [name for name in table.columns if name != time and name not in outcome_columns(model)]
     codes = pd.DataFrame({name: pd.factorize(table[name])[0] for name in [time, *names]})
-    indices = {
-        name for term in model.terms for index in term.prior.indices if index.kind == "name" for name in [index.value]
-    }
+    indices = {index.value for term in model.terms for index in term.prior.indices if index.kind == "name"}
+    groups = {term.by.value for term in model.terms if term.by and term.by.kind == "name"}
     keys: list[str] = []
     for name in sorted(names, key=lambda name: codes[name].max()):
-        numeric = table[name].dtype.kind in "iuf"
-        recurs = not numeric or codes.groupby(time)[name].nunique().max() >= (0.7 if name in indices else 1) * (
-            codes[name].max() + 1
-        )
+        share = codes.groupby(time)[name].nunique().max() / max(codes[name].max() + 1, 1)
+        is_label = name in groups or table[name].dtype.kind not in "iuf"
+        recurs = is_label or share >= (RECURRING_SHARE if name in indices else 1)
         wanted = name in needed or table[name].dtype.kind != "f"
         if recurs and wanted and codes.duplicated([time, *keys, name]).sum() < codes.duplicated([time, *keys]).sum():
             keys.append(name)
@@ -78,9 +87,7 @@ def _series_columns(model: Model, time: str) -> tuple[list[str], list[str]]:
     return keys, [name for name in names if name not in keys and len(codes.drop_duplicates([*keys, name])) == series]
 
 
-def _with_future(
-    rows: pd.DataFrame, future: pd.DataFrame, keys: list[str], time: str, skip: set[str | None]
-) -> pd.DataFrame:
+def _with_future(rows: pd.DataFrame, future: pd.DataFrame, keys: list[str], time: str, skip: set[str]) -> pd.DataFrame:
     check_rows(future)
     given = Frame(future)
     given.column(time)
@@ -104,7 +111,49 @@ def _with_future(
         Frame(rows).require(
             (values[name].isna() | (values[name] == rows[name])).to_numpy(), f"A future row must have the fitted {name}"
         )
-    return rows.assign(**{name: values[name].fillna(rows[name]) if name in rows else values[name] for name in names})
+    return rows.assign(**{name: _filled(values[name], rows[name]) if name in rows else values[name] for name in names})
+
+
+def _filled(given: pd.Series, fitted: pd.Series) -> pd.Series:
+    """Two tables may hold one column in different types, which pandas does not mix."""
+    if given.dtype == fitted.dtype:
+        return given.fillna(fitted)
+    return given.astype(object).where(given.notna(), fitted.astype(object)).infer_objects()
+
+
+def _warn_if_relabelled(fitted: pd.DataFrame, rows: pd.DataFrame, unread: list[str]) -> None:
+    """The men's exposures, given to a fit of the women, would otherwise pass for a forecast of the men."""
+    for name in unread:
+        for old, new in dict.fromkeys(zip(fitted[name], rows[name], strict=True)):
+            if not pd.isna(old) and _meaning(old) != _meaning(new):
+                warnings.warn(
+                    f"The future table has {name} {label_text(new)} where the fitted one has {label_text(old)}. The "
+                    f"model does not read that column, so the rates are still those of {name} {label_text(old)}.",
+                    InlapyWarning,
+                    stacklevel=4,
+                )
+                break
+
+
+def _warn_if_finer(rows: pd.DataFrame, future: pd.DataFrame, time: str, step: float) -> None:
+    """One year's exposure, given for a period of five, would make its counts a fifth of what they should be."""
+    width, given = f"{time}_width", Frame(future).numeric_column(time)
+    # A stated width was checked against the fitted one, and periods shorter than their step need no adding up.
+    if width in rows.columns and (width in future.columns or (Frame(rows).numeric_column(width) < step).all()):
+        return
+    inside = (rows[time].min() < given) & (given < rows[time].max() + step) & ~np.isin(given, rows[time])
+    if inside.any():
+        warnings.warn(
+            f"The forecast's periods are {step:g} apart, so the future table's {time} {given[inside][0]:g} is not "
+            "used. If its exposures are for shorter periods, add them up first, or the counts will be too low.",
+            InlapyWarning,
+            stacklevel=4,
+        )
+
+
+def _meaning(label: object) -> str:
+    text = label_text(label).strip()
+    return parse_sex(text) or text.casefold().lstrip("0")
 
 
 def _labels(column: pd.Series) -> np.ndarray:

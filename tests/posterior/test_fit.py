@@ -120,3 +120,30 @@ def test_a_forecast_does_not_guess_at_the_future(table, formula, future, message
 def test_a_named_model_that_was_not_called_gets_a_hint(model, table):
     with pytest.raises(inlapy.FormulaError, match="call a named model"):
         inlapy.fit(model, table)
+
+
+def test_a_future_table_of_another_population_warns(table, recwarn):
+    fit = inlapy.fit("deaths ~ age + year", table.assign(sex="female", region=5), exposure="exposure", method="laplace")
+    future = pd.DataFrame({"year": [2012], "exposure": 1e5, "sex": "F", "region": "05"})
+    fit.future_rows(2, future=future)
+    assert not recwarn.list
+    for name, other, fitted in (("sex", "male", "female"), ("region", 6, 5)):
+        with pytest.warns(inlapy.InlapyWarning, match=f"still those of {name} {fitted}"):
+            fit.future_rows(1, future=future.assign(**{name: other}))
+
+
+def test_numbered_groups_are_all_forecast_though_no_year_holds_them_all(table):
+    parts = [table.query("year < 2006"), table.query("year >= 2006"), table]
+    ragged = pd.concat([part.assign(region=code) for code, part in enumerate(parts)])
+    fit = inlapy.fit("deaths ~ rw1(age, by=region) + year", ragged, exposure="exposure", method="laplace")
+    assert fit.future_rows(1)["region"].value_counts().to_dict() == {0: 6, 1: 6, 2: 6}
+
+
+def test_yearly_exposures_for_five_year_periods_warn(table, recwarn):
+    periods = table.assign(year=5 * table["year"] - 8040)
+    fit = inlapy.fit("deaths ~ age + year", periods, exposure="exposure", method="laplace")
+    future = pd.DataFrame({"year": range(2015, 2040), "exposure": 2e4})
+    fit.future_rows(2, future=future.query("year % 5 == 0"))
+    assert not recwarn.list
+    with pytest.warns(inlapy.InlapyWarning, match="year 2021 is not used"):
+        fit.future_rows(2, future=future)
