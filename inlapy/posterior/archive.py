@@ -1,4 +1,4 @@
-"""Saved fits: a zip of one JSON file and NumPy arrays. Nothing is pickled. docs/files.md describes the format."""
+"""Saved fits: a zip of one JSON file and NumPy arrays. Nothing is pickled."""
 
 import json
 import math
@@ -28,7 +28,8 @@ from inlapy.version import __version__
 
 FORMAT = 1
 KINDS: dict[str, Any] = {Mixture.kind: Mixture, Chains.kind: Chains}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError)
+_NONSENSE = (LookupError, ValueError, TypeError, AttributeError, RuntimeError, ArithmeticError)
 
 
 class Contents(NamedTuple):
@@ -58,7 +59,7 @@ def write(path: str | PathLike[str], contents: Contents) -> None:
         "named": contents.named,
     }
     with replacing(Path(path)) as scratch, zipfile.ZipFile(scratch, "w") as zipped:
-        zipped.writestr(zipfile.ZipInfo("fit.json"), json.dumps(manifest, indent=1))
+        zipped.writestr(zipfile.ZipInfo("fit.json"), json.dumps(manifest, indent=1, default=np.generic.item))
         for folder, own in arrays.items():
             for name, values in own.items():
                 with zipped.open(zipfile.ZipInfo(f"{folder}/{name}.npy"), "w", force_zip64=True) as member:
@@ -81,7 +82,7 @@ def read(path: str | PathLike[str]) -> Contents:
             return _restore(manifest, zipped)
     except InlapyError as error:
         raise DataError(f"{path} cannot be opened. {error}") from None
-    except (*_DAMAGE, OSError) as error:
+    except (*_DAMAGE, *_NONSENSE) as error:
         raise DataError(f"{path} is damaged, or is not a fit that inlapy saved ({error}).") from None
 
 

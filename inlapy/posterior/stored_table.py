@@ -1,6 +1,7 @@
 """A DataFrame as JSON and plain arrays, with its index, its text and the order of its categories."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ def _store(column: pd.Series | pd.Index) -> tuple[dict[str, Any], np.ndarray]:
     elif column.dtype.kind in "biuf":
         return description | {"nullable": str(column.dtype)}, column.to_numpy(dtype=float, na_value=np.nan)
     else:
+        # Databases give these. As plain text they would no longer be taken for a slope's numbers.
+        description |= {"decimal": True} if pd.api.types.infer_dtype(column) == "decimal" else {}
         codes, labels = pd.factorize(column.astype(object).map(_plain, na_action="ignore").astype(object))
     return description | {"labels": [_plain(label) for label in labels]}, codes
 
@@ -48,7 +51,8 @@ def _restore(description: Mapping[str, Any], values: np.ndarray) -> pd.Series:
     if "ordered" in description:
         column = pd.Categorical.from_codes(values, description["labels"], ordered=description["ordered"])
     elif "labels" in description:
-        column = np.array([*description["labels"], np.nan], dtype=object)[values]
+        labels = map(Decimal, description["labels"]) if description.get("decimal") else description["labels"]
+        column = np.array([*labels, np.nan], dtype=object)[values]
     elif description.get("nullable", "").startswith(("Int", "UInt", "Float", "boolean")):
         column = pd.Series(values).astype(description["nullable"])
     return pd.Series(column, name=description["name"])

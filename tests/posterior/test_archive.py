@@ -1,5 +1,6 @@
 import json
 import zipfile
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,20 @@ def test_odd_tables_graphs_and_matrices_survive(tmp_path):
     loaded = inlapy.load(tmp_path / "odd.inlapy")
     pd.testing.assert_frame_equal(loaded.fitted(), fit.fitted())
     assert r"a\|b" in loaded.effects_table()["level"].tolist()
+
+
+def test_a_databases_decimals_stay_numbers(table, tmp_path):
+    data = table.assign(decades=[Decimal(age) / 10 for age in table["age"]])
+    fit = inlapy.fit("deaths ~ decades", data, exposure="exposure", method="laplace")
+    fit.save(tmp_path / "fit.inlapy")
+    pd.testing.assert_frame_equal(inlapy.load(tmp_path / "fit.inlapy").fitted(), fit.fitted())
+
+
+def test_a_named_models_options_may_be_numpy_numbers(table, tmp_path):
+    model = inlapy.models.girosi_king(origin=np.int64(1900), sd_age=np.float32(0.25), error=np.False_)
+    inlapy.fit(model, table, method="laplace").save(tmp_path / "fit.inlapy")
+    options = inlapy.load(tmp_path / "fit.inlapy").named["options"]
+    assert (options["origin"], options["sd_age"], options["error"]) == (1900, 0.25, False)
 
 
 def rewritten(source, target, change):
