@@ -97,18 +97,21 @@ def read_standard(given: Any, edges: Floats) -> Standard:
 def _as_table(given: Any, edges: Floats) -> pd.DataFrame:
     if isinstance(given, pd.DataFrame):
         return given[["age", "weight", *given.columns.intersection(["age_width"])]]
-    # A column cut from a table is numbered by row, not by age.
-    numbered = isinstance(given, pd.Series) and isinstance(given.index, pd.RangeIndex) and given.index.step == 1
-    if isinstance(given, Mapping | pd.Series) and not numbered:
+    if isinstance(given, Mapping) or (isinstance(given, pd.Series) and not _numbers_rows(given.index)):
         return pd.DataFrame(list(given.items()), columns=["age", "weight"])
     return pd.DataFrame({"age": edges[:-1], "weight": list(given)})
+
+
+def _numbers_rows(index: pd.Index) -> bool:
+    """As in a column cut from a table. pandas keeps single ages as a range too, so only the name tells them apart."""
+    return isinstance(index, pd.RangeIndex) and index.step == 1 and "age" not in str(index.name).lower()
 
 
 def regroup(given: Any, edges: Floats, ages: Any = None) -> Weights:
     """The standard on the groups with these edges, within `ages`: the first and the last, as in (35, 64)."""
     standard = read_standard(given, edges)
-    low, high = _wanted(ages, edges)
-    low, high = max(low, standard.edges[0]), min(high, standard.edges[-1])
+    wanted = _wanted(ages, edges)
+    low, high = max(wanted[0], standard.edges[0]), min(wanted[1], standard.edges[-1])
     for age in (low, high):
         if edges[0] < age < edges[-1] and age not in edges:
             place = np.searchsorted(edges, age)
@@ -123,6 +126,8 @@ def regroup(given: Any, edges: Floats, ages: Any = None) -> Weights:
             f"The standardised rate is truncated to ages {span}, which hold {share:.2%} of the {standard.name} "
             "standard. Compare it only with rates for the same ages."
         )
+    if (low, high) != wanted:
+        notes.append(f"The standard has no weights beyond ages {span}, so the other fitted ages are left out.")
     if len(cuts := np.setdiff1d(edges[(low <= edges) & (edges <= high)], standard.edges)):
         cuts_open = np.isinf(standard.edges[-1]) and cuts[-1] > standard.edges[-2]
         last = f", except that {standard.edges[-2]:g}+ thins out with age as the WHO standard does" if cuts_open else ""

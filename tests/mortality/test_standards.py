@@ -59,6 +59,18 @@ def test_own_weights(given, values, span):
     assert own.span == span
 
 
+def test_weights_indexed_by_single_ages_keep_their_ages():
+    own = regroup(pd.Series([1, 3, 4], pd.RangeIndex(31, 34, name="age")), np.arange(30.0, 34))
+    assert own.values == pytest.approx([0, 0.25, 0.75])
+    assert own.span == "31-32"
+
+
+def test_fitted_ages_that_a_standard_lacks_are_noted():
+    to_85 = dict.fromkeys(range(0, 90, 5), 1)
+    assert regroup(to_85, TO_85_PLUS).notes == []
+    assert "beyond ages 0-89" in regroup(to_85, np.append(np.arange(0.0, 100, 5), np.inf)).notes[0]
+
+
 @pytest.mark.parametrize(
     ("given", "ages", "message"),
     [
