@@ -21,6 +21,7 @@ from inlapy.posterior.fit import Fit
 
 # In old age no single year holds this many times the deaths of the year before, but an open group does.
 OPEN_SURPLUS = 1.5
+MOST_PERIODS = 1000
 
 
 class Lexis:
@@ -43,7 +44,8 @@ class Lexis:
         self.names = population_names(self.labels)
         self.ages, self.age_of = np.unique(self._axis(self.table, "age"), return_inverse=True)
         years = self._axis(self.table, "year")
-        self.years = Axis.of(years, "year").values
+        self._time = Axis.of(years, "year")
+        self.years = self._time.values
         spans = pd.Series(years).groupby(self.population_of).agg(["min", "max"])
         self.first_years, self.last_years = spans.to_numpy().T
 
@@ -147,12 +149,16 @@ class Lexis:
         """The fitted periods, and as many more as it takes to hold the year `last`."""
         if last <= self.years[-1]:
             return self.years
+        later = self._later(MOST_PERIODS + 1)
+        if last >= later[-1]:
+            raise InputError(f"The year {last:g} is more than {MOST_PERIODS:,} periods after the last fitted one.")
+        return np.append(self.years, later[later <= last])
+
+    def _later(self, periods: int) -> Floats:
+        """Exactly the years of `Fit.future_rows`, fractions such as months included."""
         if len(self.years) < 2:
             raise DataError("A forecast needs a table with a column 'year' and at least two years.")
-        step = self.years[-1] - self.years[-2]
-        if (count := math.floor((last - self.years[-1]) / step + 1e-9)) > 1000:
-            raise InputError(f"The year {last:g} is more than 1,000 periods after the last fitted one.")
-        return np.append(self.years, tidy_numbers(self.years[-1] + step * np.arange(1, count + 1)))
+        return self._time.following(periods)
 
     def choose_years(self, years: Any, forecast: int | None) -> Floats:
         """The given years, or else the fitted ones and `forecast` more."""
@@ -160,9 +166,10 @@ class Lexis:
             raise InputError("Give either years= or forecast=. A year after the last fitted one is forecast anyway.")
         if years is None:
             periods = 0 if forecast is None else whole_number("forecast", forecast, 0)
-            step = self.years[-1] - self.years[-2] if len(self.years) > 1 else 1
-            return self.years_to(self.years[-1] + step * periods)
-        wanted = numbers("years", years)
+            if periods > MOST_PERIODS:
+                raise InputError(f"forecast= takes at most {MOST_PERIODS:,} periods, not {periods:,}.")
+            return np.append(self.years, self._later(periods)) if periods else self.years
+        wanted = np.unique(tidy_numbers(numbers("years", years)))
         known = self.years_to(wanted.max())
         if "year" not in self.axes or not np.isin(wanted, known).all():
             lacking = listing(f"{year:g}" for year in wanted[~np.isin(wanted, known)])
@@ -185,6 +192,8 @@ class Lexis:
         if ahead := len(grid) - len(self.years):
             known = pd.concat([known, self.fit.future_rows(ahead, future=self.future)], ignore_index=True)
         own = number_populations(known, self.columns)[0]
+        # A forecast need not tell apart populations that the formula does not. Their cells are then filled in below.
+        known, own = known[own < len(self.labels)], own[own < len(self.labels)]
         theirs = (
             own,
             np.searchsorted(self.ages, self._axis(known, "age")),

@@ -250,3 +250,20 @@ def test_the_usual_tables_leave_out_only_what_makes_no_sense(exact):
     tables, notes = usual_tables(fit(exact.data.assign(exposure=1e12)))
     assert list(tables) == ["standardised_rates", "exceedance"]
     assert "life_expectancy.csv was left out" in notes[-1]
+
+
+@pytest.mark.parametrize("months", [25, 26, 27])
+def test_months_are_forecast_in_their_own_periods(months):
+    own = fit(population(range(60, 70, 5), 2000 + np.arange(months) / 12, is_open=False))
+    found = mortality.standardised_rates(own, [1, 0], per=1, forecast=12, draws=20).query("sex == 'female'")
+    years = 2000 + np.arange(months + 12) / 12
+    assert found["year"].to_numpy() == pytest.approx(years, abs=1e-7)
+    assert found["mean"].to_numpy() == pytest.approx(truth("female", 60, years), rel=3e-4)
+
+
+def test_populations_that_the_formula_pools_are_each_forecast():
+    women = population().query("sex == 'female'")
+    own = fit(pd.concat([women.assign(region=1.0), women.assign(region=2.0)]), LINEAR.replace("sex + ", ""))
+    found = mortality.life_expectancy(own, years=2007, draws=20)
+    assert found["region"].tolist() == [1, 2]
+    assert found["mean"].to_numpy() == pytest.approx(expectancy(truth("female", np.arange(60, 101), 2007)), abs=1e-3)
