@@ -21,7 +21,7 @@ CLEAR_OF_ZERO = 4
 def classical_draws(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
     """Joint draws of the factors of each product beta_x kappa_t, as beta / s and kappa * s with s = sum(beta).
 
-    A trend's coefficients follow kappa. Every rate is unchanged. The sum runs over the ages of the table.
+    kappa may be a sum of terms. Its coefficients follow it. Every rate is unchanged. s runs over the table's ages.
     """
     products = _products(fit)
     if not products:
@@ -30,17 +30,18 @@ def classical_draws(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
             "has mean= or sum=, as in the lee-carter model."
         )
     samples, found = fit.sample(draws), {}
-    for response, index in products:
+    for response, partners in products:
         total = _totals(fit, samples[response])
         if (total.mean().abs() < CLEAR_OF_ZERO * total.std()).any():
             warnings.warn(
                 f"The sum of {response} may be close to zero, so under sum({response}) = 1 the means and sds of "
-                f"{response} and {index} are unstable. Use their quantiles, or leave out ages with few deaths.",
+                f"{response} and {partners[0]} are unstable. Use their quantiles, or leave out ages with few deaths.",
                 InlapyWarning,
                 stacklevel=2,
             )
         found[response] = samples[response] / _for_columns(total, samples[response])
-        for name in (name for name in samples if name == index or name.startswith(f"{index}.")):
+        coefficients = tuple(f"{partner}." for partner in partners)
+        for name in (name for name in samples if name in partners or name.startswith(coefficients)):
             found[name] = samples[name] * _for_columns(total, samples[name])
     return found
 
@@ -54,31 +55,47 @@ def classical_effects(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
     return {name: rescaled[name] if name in rescaled else fit.effects[name] for name in fit.effects}
 
 
+def reports_classical(fit: Fit) -> bool:
+    return bool(fit.named and fit.named["options"].get("constraint") == "sum")
+
+
 def reported_effects(fit: Fit) -> pd.DataFrame:
     """`fit.effects_table()`, under the constraint that the named model's option `constraint` asks for."""
     table = fit.effects_table()
-    if fit.named and fit.named["options"].get("constraint") == "sum":
+    if reports_classical(fit):
         table[list(SUMMARIES)] = np.vstack([own.to_numpy() for own in classical_effects(fit).values()])
     return table
 
 
-def _products(fit: Fit) -> list[tuple[str, str]]:
-    """The name of each anchored factor and of its partner."""
+def _products(fit: Fit) -> list[tuple[str, list[str]]]:
+    """The name of each anchored factor, and those of the terms of its partner."""
     found = []
-    for left, right in parse_formula(fit.formula, PRIORS).products:
-        first, second = _lone_term(left), _lone_term(right)
-        if first is None or second is None:
-            continue
-        response, index = (first, second) if _is_anchored(first) else (second, first)
-        by = [term.options["by"].text if "by" in term.options else None for term in (response, index)]
-        if _is_anchored(response) and len(response.arguments) == 1 and by[0] in (None, by[1]):
-            found.append((word(response.options["name"], "name="), word(index.options["name"], "name=")))
+    for product in parse_formula(fit.formula, PRIORS).products:
+        left, right = map(_named_terms, product)
+        for factor, partners in ((left, right), (right, left)):
+            if len(factor) == 1 and partners and _is_anchored(factor[0]) and len(factor[0].arguments) == 1:
+                if all(_has_groups_of(factor[0], partner) for partner in partners):
+                    found.append((_name(factor[0]), [_name(partner) for partner in partners]))
+                break
     return found
 
 
-def _lone_term(factor: Sum) -> Node | None:
-    term = factor[0].term
-    return term if len(factor) == 1 and term is not None and "name" in term.options else None
+def _named_terms(factor: Sum) -> list[Node]:
+    """Empty unless every summand is a term with a name."""
+    terms = [summand.term for summand in factor if summand.term is not None and "name" in summand.term.options]
+    return terms if len(terms) == len(factor) else []
+
+
+def _name(term: Node) -> str:
+    return word(term.options["name"], "name=")
+
+
+def _has_groups_of(response: Node, partner: Node) -> bool:
+    """Whether each level of the partner meets only one copy of the response, and so has one scale."""
+    if "by" not in response.options:
+        return True
+    leading = partner.options.get("by") or (partner.arguments[0] if partner.is_call("iid") else None)
+    return leading is not None and leading.text == response.options["by"].text
 
 
 def _is_anchored(term: Node) -> bool:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from inlapy.latent.levels import label_text
 from inlapy.mortality import access
-from inlapy.mortality.classical import classical_effects
+from inlapy.mortality.classical import classical_effects, reports_classical
 from inlapy.mortality.populations import number_populations, population_names
 from inlapy.plots import canvas
 from inlapy.posterior.fit import Fit
@@ -25,7 +25,7 @@ def effects(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
     By default the rows' own error is left out, and fixed effects and trend coefficients share one panel.
     """
     shapes = access.shapes(fit)
-    names, is_classical = list(shapes), bool(fit.named and fit.named["options"].get("constraint") == "sum")
+    names, is_classical = list(shapes), reports_classical(fit)
     tables = classical_effects(fit) if is_classical else fit.effects
     if terms is None:
         names = [name for name in names if not shapes[name].is_error]

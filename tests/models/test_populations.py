@@ -5,6 +5,7 @@ import inlapy
 from inlapy import models
 from inlapy.errors import DataError, InputError
 from inlapy.models import catalogue
+from inlapy.mortality import classical_draws
 from validation import trend_selection
 from validation.simulations import liu_spatial
 
@@ -78,6 +79,18 @@ def test_published_priors_come_with_the_published_constraints(name):
     np.testing.assert_allclose((draws["beta_own"]["R02"] ** 2).sum(axis=1), 1, rtol=1e-6)
     for series in (draws["kappa"], draws["kappa_own"]["R02"]):
         np.testing.assert_allclose(series.sum(axis=1), 0, atol=1e-6)
+
+
+def test_each_regions_beta_sums_to_one_beside_a_sum_of_terms():
+    fit = fitted_with("liu-spatial", *liu_spatial(3, 5, 10), constraint="sum")
+    draws, original = classical_draws(fit, 20), fit.sample(20)
+
+    def product(own):
+        partner = own["kappa_own"]["R02"].iloc[:, 0] + 0.3 * own["slope_own"]["R02"]
+        return own["beta_own"]["R02"].mul(partner, axis=0)
+
+    np.testing.assert_allclose(draws["beta_own"]["R02"].sum(axis=1), 1)
+    np.testing.assert_allclose(product(draws), product(original))
 
 
 @pytest.mark.parametrize("regions", [2, 3])
