@@ -6,11 +6,10 @@ import pandas as pd
 from inlapy.arrays import Floats
 from inlapy.backtests import scores
 from inlapy.families.family import read_family
+from inlapy.families.poisson import LARGEST_MEAN
+from inlapy.marginals import PROBABILITIES, SUMMARIES
 from inlapy.posterior.fit import Fit
-
-# Rows are scored in blocks of about this many draws.
-BLOCK = 1_000_000
-FORECAST = ("mean", "sd", "q025", "q50", "q975")
+from inlapy.posterior.prediction import BLOCK
 
 
 def score_rows(fit: Fit, rows: pd.DataFrame, observed: Floats, draws: int) -> pd.DataFrame:
@@ -20,7 +19,7 @@ def score_rows(fit: Fit, rows: pd.DataFrame, observed: Floats, draws: int) -> pd
         simulated, forecast = _deaths_from_log_rates(fit, rows, draws)
     else:
         simulated = fit.sample(draws, rows).count.to_numpy().T
-        forecast = fit.predict(rows, draws=draws)[[f"count_{name}" for name in FORECAST]].to_numpy().T
+        forecast = fit.predict(rows, draws=draws)[[f"count_{name}" for name in SUMMARIES]].to_numpy().T
     mean, sd, low, _, high = forecast
     height = max(1, BLOCK // draws)
     blocks = [
@@ -31,7 +30,7 @@ def score_rows(fit: Fit, rows: pd.DataFrame, observed: Floats, draws: int) -> pd
     return pd.DataFrame(
         {
             "observed": observed,
-            **{f"count_{name}": values for name, values in zip(FORECAST, forecast, strict=True)},
+            **{f"count_{name}": values for name, values in zip(SUMMARIES, forecast, strict=True)},
             "covered": (low <= observed) & (observed <= high),
             "below": observed < low,
             "above": observed > high,
@@ -55,7 +54,7 @@ def _from_draws(simulated: Floats, observed: Floats, are_counts: bool) -> Floats
 def _deaths_from_log_rates(fit: Fit, rows: pd.DataFrame, draws: int) -> tuple[Floats, Floats]:
     """A Gaussian model of log rates weights each row by its deaths, which a forecast must not know."""
     expected = np.exp(fit.sample(draws, rows).eta.to_numpy().T) * rows["exposure"].to_numpy(dtype=float)[:, None]
-    simulated = np.random.default_rng([fit.seed, 0]).poisson(np.minimum(expected, 1e18)).astype(float)
+    simulated = np.random.default_rng([fit.seed, 0]).poisson(np.minimum(expected, LARGEST_MEAN)).astype(float)
     mean = expected.mean(axis=1)
-    quantiles = np.quantile(simulated, [0.025, 0.5, 0.975], axis=1, method="inverted_cdf")
+    quantiles = np.quantile(simulated, PROBABILITIES, axis=1, method="inverted_cdf")
     return simulated, np.vstack([mean, np.sqrt(mean + expected.var(axis=1)), quantiles])

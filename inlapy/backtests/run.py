@@ -13,7 +13,7 @@ from inlapy import progress
 from inlapy.arrays import Booleans, Floats
 from inlapy.backtests.cells import score_rows
 from inlapy.backtests.result import Backtest
-from inlapy.backtests.splits import Split, split_table, whole_number
+from inlapy.backtests.splits import Split, split_table
 from inlapy.errors import DataError, InlapyError, InlapyWarning, InputError, listing, unknown
 from inlapy.fitting import fit
 from inlapy.formula.frame import Frame, columns_in
@@ -21,6 +21,7 @@ from inlapy.formula.syntax import parse_sides
 from inlapy.io.registry import tidy
 from inlapy.model.named import NamedModel
 from inlapy.models import catalogue
+from inlapy.mortality.arguments import whole_number
 
 __all__ = ["Backtest", "backtest"]
 
@@ -50,14 +51,12 @@ def backtest(
         its own. `options` go to every fit: graphs, method, seed, ess, budget and cores.
 
     A fit never sees a later row. The exposures and covariates of held-out rows are taken as known. A fit that is not
-    reliable is scored all the same, marked in `scores` and `fits`, and raises an `InlapyWarning`.
+    reliable is scored all the same, marked in `scores` and `fits`, and raises an `InlapyWarning`. So do scores that
+    cannot be compared, or that leave out suppressed counts.
     """
     labelled = _labelled(models)
-    holdout, step, draws = (
-        whole_number("holdout", holdout),
-        whole_number("step", step),
-        whole_number("draws", draws, 40),
-    )
+    holdout, step = whole_number("holdout", holdout), whole_number("step", step)
+    draws = whole_number("draws", draws, 40)
     if not isinstance(data, pd.DataFrame):
         raise DataError(f"The data must be a pandas DataFrame, not {type(data).__name__}.")
     for name in options.keys() - set(PASSED_ON):
@@ -78,7 +77,10 @@ def backtest(
         progress.tick("Backtest", done, len(runs))
         found.append(candidate.run(split, time, draws))
     cells = pd.concat([cells for cells, _ in found], ignore_index=True)
-    result = Backtest(cells, pd.DataFrame([record for _, record in found]), _notes(runs))
+    notes, cautions = _notes(runs)
+    result = Backtest(cells, pd.DataFrame([record for _, record in found]), [*notes, *cautions])
+    for caution in cautions:
+        warnings.warn(caution, InlapyWarning, stacklevel=2)
     if doubtful := [f"{own['model']} up to {own['origin']:g}" for _, own in found if not own["reliable"]]:
         warnings.warn(f"These fits are not reliable: {listing(doubtful)}. See .fits.", InlapyWarning, stacklevel=2)
     return result
@@ -160,17 +162,20 @@ def _resolved(model: object) -> Model:
     return catalogue.build(model, {}) if isinstance(model, str) and "~" not in model else model
 
 
-def _notes(runs: list[tuple[_Candidate, Split]]) -> list[str]:
+def _notes(runs: list[tuple[_Candidate, Split]]) -> tuple[list[str], list[str]]:
+    """What was left out, and why the scores may mislead."""
     first = runs[0][0]
     held_out = np.any([split.held_out for candidate, split in runs if candidate is first], axis=0)
-    notes = []
+    notes, cautions = [], []
     if left_out := int((held_out & ~first.scorable).sum()):
         notes.append(
             f"{left_out:,} of {held_out.sum():,} held-out rows lack a count or an exposure, and are not scored."
         )
     bounds = [name for name in first.hidden if name.endswith("_high") and name in first.table.columns]
     if any(first.table[name][held_out].notna().any() for name in bounds):
-        notes.append("Leaving out suppressed counts keeps the larger ones, so the forecasts will seem to be too low.")
+        cautions.append(
+            "Leaving out suppressed counts keeps the larger ones, so the forecasts will seem to be too low."
+        )
     if any(not np.array_equal(other.observed, first.observed, equal_nan=True) for other, _ in runs):
-        notes.append("The models differ in their response or their rows, so their scores cannot be compared.")
-    return notes
+        cautions.append("The models differ in their response or their rows, so their scores cannot be compared.")
+    return notes, cautions

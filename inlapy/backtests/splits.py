@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from inlapy.arrays import Booleans, Floats, Integers
-from inlapy.errors import DataError, InputError, is_whole
+from inlapy.errors import DataError, InputError
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.latent.levels import Axis
+from inlapy.mortality.arguments import whole_number
 
 # With fewer there is no trend to continue.
 FEWEST_FITTED = 3
@@ -31,12 +31,6 @@ class Split:
     @property
     def held_out(self) -> Booleans:
         return (self.horizons > 0) & (self.horizons <= self.holdout)
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if not is_whole(value, least):
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def split_table(

@@ -1,4 +1,4 @@
-"""Checks of the arguments that the derived tables share."""
+"""Checks of the arguments that the derived tables and the backtests share."""
 
 import math
 from collections.abc import Sequence
@@ -23,9 +23,9 @@ def numbers(name: str, given: Numbers) -> Floats:
     return values
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: Any, least: int = 1) -> int:
     if not is_whole(value, least):
-        raise InputError(f"{name}= takes a whole number of at least {least}, not {value!r}.")
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 

@@ -103,6 +103,16 @@ def test_groups_and_gaussian_responses(table):
     assert by_sex["crps"].max() < 0.08 and by_sex["crps_log"].isna().all()
 
 
+def test_scores_that_would_mislead_warn(table):
+    with pytest.warns(inlapy.InlapyWarning, match="cannot be compared"):
+        inlapy.backtest([TREND, "I(2 * deaths) ~ age"], table, 2, exposure="exposure", **QUICK)
+    bound = pd.Series(9.0, table.index[-1:])
+    suppressed = table.assign(deaths=table["deaths"].iloc[:-1], deaths_low=bound / 9, deaths_high=bound)
+    with pytest.warns(inlapy.InlapyWarning, match="suppressed counts"):
+        result = inlapy.backtest(TREND, suppressed, 2, exposure="exposure", **QUICK)
+    assert "1 of 12 held-out rows" in result.notes[0]
+
+
 def test_an_unreliable_fit_is_reported(table, monkeypatch):
     def doubting(model, data, **options):
         result = inlapy.fit(model, data, **options)
