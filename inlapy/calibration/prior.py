@@ -12,7 +12,7 @@ from scipy.special import erf
 from inlapy import memory
 from inlapy.arrays import Floats, Integers
 from inlapy.calibration.measures import Measure, list_measures
-from inlapy.errors import FitError, InputError, is_whole, listing, unknown
+from inlapy.errors import FitError, InputError, listing, unknown
 from inlapy.families.family import Observations
 from inlapy.fitting import build_model
 from inlapy.hyperpriors import Fixed
@@ -21,7 +21,7 @@ from inlapy.latent.regressions import Regressions
 from inlapy.linalg import Factor, NotPositiveDefinite
 from inlapy.model.model import Model
 from inlapy.model.named import NamedModel
-from inlapy.posterior.fit import check_seed
+from inlapy.posterior.fit import check_draws, check_seed
 from inlapy.threads import quiet_numerics
 
 
@@ -86,8 +86,7 @@ class SmoothPrior:
 
         `sds` gives each sd that the model does not fix.
         """
-        if not is_whole(draws, 1):
-            raise InputError(f"The number of draws must be a whole, positive number, not {draws!r}.")
+        draws = check_draws(draws)
         memory.check(24.0 * draws * self._covariates.size, f"{draws:,} draws", "Take fewer draws.")
         sections, rng = self._term.sections, np.random.default_rng(check_seed(seed))
         with quiet_numerics():

@@ -6,7 +6,6 @@ from inlapy.model.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
 
-RESPONSES = ("rw1", "iid")
 # What R-INLA used in Behrens's fits: the scripts' PC priors for the walks were ignored.
 BEHRENS_WALK, BEHRENS_IID = "gamma(1, 0.01)", "gamma(1, 5e-5)"
 
@@ -30,7 +29,7 @@ def lee_carter(
     constraint: beta has a death-weighted mean of 1. With "sum", effects are reported with sum(beta) = 1.
     priors: "published" gives those of Liu and co-authors, in which beta is iid and sums to 1.
     """
-    options = _checked(locals())
+    options = parts.checked(locals())
     if priors == "default":
         terms = [parts.age_profile(), f"{parts.age_response(beta)} * {parts.period_effect(period)}"]
         return parts.assemble("lee-carter", terms, options)
@@ -58,7 +57,7 @@ def lee_carter_cohort(
     period, beta, constraint: as in lee-carter.
     priors: "published" gives those that Behrens's fits used, in which beta is iid and sums to 1.
     """
-    options = _checked(locals())
+    options = parts.checked(locals())
     if priors == "default":
         terms = [parts.sloping_age_profile(), f"{parts.age_response(beta)} * {parts.period_effect(period)}"]
         return parts.assemble("lee-carter-cohort", [*terms, parts.cohort_effect()], options)
@@ -90,7 +89,7 @@ def renshaw_haberman(
     cohort_trend: gamma has no linear trend, as Hunt and Villegas propose, since the data can hardly tell it from
         kappa's. true allows one.
     """
-    options = _checked(locals())
+    options = parts.checked(locals())
     level: dict[str, Any] = {} if parts.switch("cohort_trend", cohort_trend) else {"orthogonal": 1}
     terms = [
         parts.sloping_age_profile(),
@@ -98,10 +97,3 @@ def renshaw_haberman(
         f"{parts.age_response(beta, 'beta0')} * {parts.cohort_effect(**level)}",
     ]
     return parts.assemble("renshaw-haberman", terms, options)
-
-
-def _checked(arguments: dict[str, object]) -> dict[str, object]:
-    for option, choices in {"beta": RESPONSES, "constraint": parts.CONSTRAINTS, "priors": parts.PRIORS}.items():
-        if option in arguments:
-            parts.choice(option, arguments[option], choices)
-    return dict(arguments)

@@ -17,6 +17,7 @@ from inlapy.model.named import NamedModel
 COLUMNS = ("age", "year", "deaths", "exposure")
 PRIORS = ("default", "published")
 CONSTRAINTS = ("weighted", "sum")
+RESPONSES = ("rw1", "iid")
 COHORT = "year - age"
 # The ages with deaths fix the scale of beta, and kappa is then a log rate, which one prior suits in every table.
 ANCHOR = {"mean": 1, "weights": "deaths"}
@@ -37,6 +38,15 @@ def switch(option: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"The option {option}= is true or false, not {value!r}.")
     return bool(value)
+
+
+def checked(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a Lee-Carter model's arguments, with the options that such models share checked."""
+    for option, choices in {"beta": RESPONSES, "constraint": CONSTRAINTS, "priors": PRIORS}.items():
+        if option in arguments:
+            choice(option, arguments[option], choices)
+    switch("shared", arguments.get("shared", True))
+    return dict(arguments)
 
 
 def column(name: object, option: str = "group") -> str:

@@ -34,7 +34,7 @@ def li_lee(
     shared: false gives each population's own terms their own hyperparameters.
     constraint: each beta has a death-weighted mean of 1. With "sum", effects are reported with sum(beta) = 1.
     """
-    options = _checked(locals())
+    options = parts.checked(locals())
     terms = [
         parts.age_profile(),
         strata.own_profile(group),
@@ -62,7 +62,7 @@ def antonio(
     priors: "published" gives those of Liu, Sun, Liu and Wang, in which beta is iid and sums to 1.
     error: true adds overdispersion, which the published model lacks.
     """
-    options = _checked(locals())
+    options = parts.checked(locals())
     return _with_own_scales("antonio", [*_common_terms(group, priors), _unit_product(group, priors)], options)
 
 
@@ -84,7 +84,7 @@ def liu(
     group, constraint, priors: as in antonio.
     graph: the name of a graph over the populations. Neighbours then tend to have or lack a trend together.
     """
-    options = _checked(locals())
+    options = parts.checked(locals())
     linked = "" if graph is None else f", graph={parts.column(graph, 'graph')}"
     own = _unit_product(group, priors, trend=f"spike({INCLUSION}{linked})")
     return _with_own_scales("liu", [*_common_terms(group, priors), own], options)
@@ -111,7 +111,7 @@ def liu_spatial(
     priors: "published" gives the dissertation's, with unit-length beta_i and hyperparameters for each region.
     error: true adds overdispersion, which the published model lacks.
     """
-    options = _checked(locals())
+    options = parts.checked(locals())
     if priors == "published":
         own = _unit_product(group, priors, trend=PUBLISHED_LINE, rho=WIDE_RHO)
         theta = strata.over_graph("car", group, graph, "theta", degree=False, prior="gamma(0.1, 0.1)")
@@ -157,10 +157,3 @@ def _own_error(group: str, shared: bool, prior: str | None = None) -> str:
 def _with_own_scales(name: str, terms: list[str], options: Mapping[str, Any]) -> NamedModel:
     prior = "gamma(2.5, 2.5)" if options["priors"] == "published" else None
     return parts.assemble(name, terms, options, epsilon=_own_error(options["group"], False, prior))
-
-
-def _checked(arguments: dict[str, Any]) -> dict[str, Any]:
-    parts.choice("constraint", arguments["constraint"], parts.CONSTRAINTS)
-    parts.choice("priors", arguments.get("priors", "default"), parts.PRIORS)
-    parts.switch("shared", arguments.get("shared", True))
-    return dict(arguments)

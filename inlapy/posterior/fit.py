@@ -204,9 +204,7 @@ class Fit:
         return (self._approximation.errors if effect.is_error else self._approximation.nodes)[effect.places]
 
     def _predict(self, count: int | None, rows: pd.DataFrame | None, seed: int) -> Prediction:
-        count = int(np.clip(1e7 / self._model.size, 1000, 4000)) if count is None else count
-        if not is_whole(count, 1):
-            raise InputError(f"The number of draws must be a whole, positive number, not {count!r}.")
+        count = int(np.clip(1e7 / self._model.size, 1000, 4000)) if count is None else check_draws(count)
         if rows is not None:
             check_rows(rows)
         memory.check(40.0 * count * self._model.size, f"{count:,} draws", "Take fewer draws.")
@@ -219,6 +217,12 @@ def load(path: str | PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` wrote, in this release or an earlier one."""
     with quiet_numerics():
         return Fit(*archive.read(path))
+
+
+def check_draws(count: int) -> int:
+    if not is_whole(count, 1):
+        raise InputError(f"The number of draws must be a whole, positive number, not {count!r}.")
+    return int(count)
 
 
 def check_seed(seed: int) -> int:
