@@ -62,6 +62,8 @@ def girosi_king(
 ) -> NamedModel:
     """A regression on a trend and a log trend at each age, smoothed over age, time and populations.
 
+    Its forecast intervals allow for no change of trend, and tend to be too narrow. error=True helps, but only in part.
+
     covariates: further columns, as a list or separated by commas. A forecast needs their future values.
     trend, log_trend, origin: the covariates year and log(year - origin).
     profile: the mean age profile that the penalties centre on: True estimates it, a column gives it, False has none.

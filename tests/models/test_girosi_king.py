@@ -45,6 +45,7 @@ def test_the_horizon_changes_nothing_and_a_saved_fit_forecasts_alike(table, tmp_
     short, long = fit.forecast(2, draws=200), inlapy.load(tmp_path / "fit.inlapy").forecast(50, draws=200)
     pd.testing.assert_frame_equal(short, long[: len(short)])
     assert "null space of dimension 3" in " ".join(fit.diagnostics.notes)
+    assert "far too narrow" in " ".join(str(fit).split())
 
 
 def test_the_gaussian_form_without_penalties_is_weighted_least_squares(table):
