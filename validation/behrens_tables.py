@@ -1,7 +1,8 @@
 """Tables 3 to 6 of Behrens's thesis, from lee-carter-cohort with the published priors.
 
 The thesis's "stomach" series are stomach plus lung cancer. Its forecasts keep 2011-2016 in the table as missing counts,
-its scores are for ages 30 and over, and its intervals leave out their upper end.
+its scores are for ages 30 and over, and its intervals leave out their upper end. The forecasts are also
+repeated as inlabru makes them: with R-INLA's prior for beta, and by multiplying the draws of a linearised fit.
 """
 
 import warnings
@@ -14,8 +15,11 @@ from inlapy.backtests.scores import dawid_sebastiani
 from validation.shared import publish, third_party
 
 LAST_FITTED, YOUNGEST, DRAWS = 2010, 30, 10_000
-# Noise on the log rate, to test whether the published figures came from draws wider than the posterior.
-BLUR = 0.03
+# The rate of the gamma prior on beta's precision tau. R-INLA penalises sum(beta^2) where inlapy penalises
+# sum((beta - 1/n)^2). Given sum(beta) = 1, that is a further factor exp(-tau / 2n), and there are n = 18 ages.
+STATED_RATE = 5e-5
+R_INLA_RATE = STATED_RATE + 1 / (2 * 18)
+WALK = "prior=gamma(1, 0.01)"
 SITES = {"lung": "lung", "stomach": "stomach_and_lung"}
 # (table, site, sex, options) and the figures printed there.
 PUBLISHED = [
@@ -33,34 +37,58 @@ PUBLISHED = [
 ]
 
 
-def fit_model(table, options, forecast, method):
+def fit_model(model, table, forecast, **options):
     known = table.assign(deaths=table["deaths"].mask(table["year"] > LAST_FITTED)) if forecast else table
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", inlapy.InlapyWarning)
-        return inlapy.fit(inlapy.models.lee_carter_cohort(priors="published", **options), known, method=method, cores=1)
+        return inlapy.fit(model, known, cores=1, **options)
 
 
-def measure(table, fit, forecast, blur=0.0):
-    rng, eta = np.random.default_rng(0), fit.sample(DRAWS).eta.to_numpy()
-    counts = rng.poisson(table["exposure"].to_numpy() * np.exp(eta + blur * rng.standard_normal(eta.shape)))
+def linearised_draws(table, drift, rate):
+    """Forecast log rates from one linearised fit: on its tangent, and with each draw's beta and kappa multiplied."""
+    table = table.assign(t=table["year"] - table["year"].min())
+    # The thesis's trend starts from zero in the first year, where drift= would centre it.
+    drifting = f"(linear(t, name='phi', prior=normal(0, 1)) + rw1(year, name='kappa', {WALK}))"
+    period = drifting if drift else f"rw2(year, name='kappa', {WALK})"
+    formula = f"""deaths ~ 0 + rw1(age, name='alpha', sum=None, {WALK})
+        + iid(age, name='beta', sum=1, prior=gamma(1, {rate})) * {period}
+        + rw1(year - age, name='gamma', {WALK}) + iid(age, year, name='epsilon', prior=gamma(1, {STATED_RATE}))"""
+    fit = fit_model(formula, table, True, exposure="exposure", method="linearized")
+    if not fit.diagnostics.converged:
+        raise RuntimeError("The linearisation point did not settle.")
+    draws, age, year = fit.sample(DRAWS), table["age"], table["year"]
+    levels = {"alpha": age, "beta": age, "kappa": year, "gamma": year - age, "epsilon": zip(age, year, strict=True)}
+    alpha, beta, kappa, gamma, epsilon = (draws[name][list(index)].to_numpy() for name, index in levels.items())
+    trend = draws["phi"].to_numpy() * table["t"].to_numpy() if drift else 0
+    return draws.eta.to_numpy(), alpha + beta * (kappa + trend) + gamma + epsilon
+
+
+def measure(table, eta, forecast):
+    counts = np.random.default_rng(0).poisson(table["exposure"].to_numpy() * np.exp(eta))
     deaths, later, adult = table["deaths"], table["year"] > LAST_FITTED, table["age"] >= YOUNGEST
     low, high = np.quantile(counts, [0.025, 0.975], axis=0)
     covered, scores = (low <= deaths) & (deaths < high), dawid_sebastiani(counts.mean(0), counts.std(0), deaths)
     scored = adult & later if forecast else adult
     figures = {"coverage, all ages": covered.mean(), "coverage": covered[scored].mean()}
-    return figures | {"dss, fitted": scores[adult & ~later].mean(), "dss": scores[scored].mean()}
+    return pd.Series(figures | {"dss, fitted": scores[adult & ~later].mean(), "dss": scores[scored].mean()})
+
+
+def agrees(found, column):
+    return (found[column] - found["published"]).abs() <= np.where(found.index.str.startswith("dss"), 0.25, 0.03)
 
 
 def compare(table, options, forecast, printed):
-    """A row for each figure. Where one differs, other engines and blurred draws look for the cause."""
-    fit = fit_model(table, options, forecast, "auto")
-    found = pd.DataFrame({"published": printed, "inlapy": measure(table, fit, forecast)}).loc[list(printed)]
-    limits = np.where(found.index.str.startswith("dss"), 0.25, 0.03)
-    found = found.assign(within=(found["inlapy"] - found["published"]).abs() <= limits, method=fit.diagnostics.method)
-    if not found["within"].all():
-        for method in ("mcmc", "linearized"):
-            found[method] = pd.Series(measure(table, fit_model(table, options, forecast, method), forecast))
-        found["blurred"] = pd.Series(measure(table, fit, forecast, BLUR))
+    """A row for each figure. A forecast also gets inlabru's two departures, singly and together."""
+    fit = fit_model(inlapy.models.lee_carter_cohort(priors="published", **options), table, forecast)
+    found = pd.DataFrame({"published": printed})
+    found["inlapy"] = measure(table, fit.sample(DRAWS).eta.to_numpy(), forecast)
+    found = found.assign(within=agrees(found, "inlapy"), method=fit.diagnostics.method)
+    if forecast:
+        tangent, products = linearised_draws(table, "period" in options, R_INLA_RATE)
+        stated = linearised_draws(table, "period" in options, STATED_RATE)[1]
+        for column, eta in {"prior": tangent, "products": stated, "both": products}.items():
+            found[column] = measure(table, eta, forecast)
+        found["both within"] = agrees(found, "both")
     return found
 
 
