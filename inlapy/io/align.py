@@ -70,13 +70,19 @@ def reconcile_sexes(deaths: Side, people: Side, sexes: set[str]) -> None:
     """`sexes` are those of the deaths before any selection."""
     by_sex = "sex" in people.table and labels_of(people.table["sex"]) != ["total"]
     kept = set(labels_of(deaths.table["sex"])) if "sex" in deaths.table else set()
+    is_settled = any(find_column(name, ["sex"]) for name in listed(deaths.reading.choices.same_population))
     if by_sex and kept == {"total"}:
+        if (theirs := labels_of(people.table["sex"])) in (["female"], ["male"]) and not is_settled:
+            raise DataError(
+                f"The deaths are those of both sexes, but {people.reading.source} has only sex={theirs[0]}. "
+                "Select that sex with --where, or give --same-population sex if it is the one at risk."
+            )
         people.table = collapsed(people.table, "sex", people.reading)
     if by_sex or not kept:
         return
     stated_total = "sex" in people.table
     people.table = people.table.drop(columns="sex", errors="ignore")
-    if kept == {"total"} or any(find_column(name, ["sex"]) for name in listed(deaths.reading.choices.same_population)):
+    if kept == {"total"} or is_settled:
         return
     if "total" in kept or {"female", "male"} <= kept or kept == sexes != {min(kept)}:
         deaths.reading.note(f"{people.reading.source} has no sexes, so these are the deaths of both.")

@@ -15,12 +15,14 @@ from inlapy.io.codes import as_code
 from inlapy.io.files import PathLike
 from inlapy.io.interpret import interpret
 from inlapy.io.names import AXES, BOUNDS, CORE, find_column
+from inlapy.io.nesting import nesting_notes
 from inlapy.io.numbers import whole_if_possible
 from inlapy.io.producers import hidden_rows
 from inlapy.io.reading import Choices, Reading, amount, listed, span
-from inlapy.io.regroup import at_mid_year, collapsed
+from inlapy.io.regroup import at_mid_year
 from inlapy.io.selection import Range, Where, matching, require_unique_cells, select
 from inlapy.io.sources import interpreted, open_blocks, population_sheet_in
+from inlapy.io.sums import sum_over
 from inlapy.io.totals import has_value, note_changing_groups, strata_of, with_settled_axes, without_totals
 
 __all__ = ["read", "require_unique_cells", "select", "tidy"]
@@ -71,7 +73,7 @@ def read(
         align.match_strata(*sides)
         align.require_population_for_strata(*sides)
     chosen, later = _select_strata(sides, where or {})
-    _sum_over(sides, [name for name in listed(first.choices.sum_over) if not find_column(name, AXES)])
+    sum_over(sides, _summed(first, axes=False), chosen)
     if sides[1:]:
         align.reconcile_sexes(deaths, sides[1], sexes)
         align.without_own_strata(sides[1], deaths)
@@ -83,6 +85,7 @@ def read(
     table = align.joined(deaths, sides[1], mid_year) if sides[1:] else deaths.table
     _note_doubts(sides, table, mid_year)
     table = _selected(table, first, **ranges).reset_index(drop=True)
+    first.notes += nesting_notes(table)
     first.notes.insert(0, _summary(table, sides))
     return _finished(table, first.notes, from_file=True)
 
@@ -108,11 +111,12 @@ def tidy(
     side = Side(interpret(table.rename(columns=str), reading, from_file=False), reading)
     _require_choices_used(reading, [side])
     chosen, later = _select_strata([side], where or {})
-    _sum_over([side], listed(reading.choices.sum_over))
-    settled = with_settled_axes(without_totals(side.table, reading, chosen), reading)
+    sum_over([side], _summed(reading, axes=False), chosen)
+    side.table = with_settled_axes(without_totals(side.table, reading, chosen), reading)
+    sum_over([side], _summed(reading, axes=True), chosen)
     for axis in [axis for axis in AXES if axis in reading.assumed]:
         reading.note(reading.assumed[axis])
-    return _finished(_selected(settled, reading, where=later), reading.notes, from_file=False)
+    return _finished(_selected(side.table, reading, where=later), reading.notes, from_file=False)
 
 
 def _choices(columns: Mapping[str, str | Sequence[str]] | None, given: dict[str, Any]) -> Choices:
@@ -176,16 +180,15 @@ def _select_strata(sides: list[Side], where: Where) -> tuple[set[str], dict[str,
     return chosen, later
 
 
-def _sum_over(sides: list[Side], names: list[str]) -> None:
-    for name in names:
-        for side in sides:
-            if column := find_column(name, side.table.columns):
-                side.table = collapsed(side.table, column, side.reading)
+def _summed(reading: Reading, axes: bool) -> list[str]:
+    """Strata are summed while their published totals are there to use, and axes only once theirs are gone."""
+    found = [(name, find_column(name, AXES)) for name in listed(reading.choices.sum_over)]
+    return [axis or name for name, axis in found if bool(axis) == axes]
 
 
 def _select_axes(sides: list[Side], where: dict[str, object], ages: Range, years: Range) -> dict[str, Any]:
     """Years are chosen now, since fewer may share finer ages. Ages wait for their final groups, unless summed."""
-    sums = [axis for name in listed(sides[0].reading.choices.sum_over) if (axis := find_column(name, AXES))]
+    sums = _summed(sides[0].reading, axes=True)
     ranges: dict[str, Any] = {"where": where, "ages": ages, "years": years}
     for axis in AXES:
         holders = [side for side in sides if axis in side.table]
@@ -193,7 +196,7 @@ def _select_axes(sides: list[Side], where: dict[str, object], ages: Range, years
             own = {"where": {axis: where.pop(axis)} if axis in where else {}, f"{axis}s": ranges.pop(f"{axis}s")}
             for side in holders if axis in sums else holders[:1]:
                 side.table = _selected(side.table, side.reading, **own)
-    _sum_over(sides, sums)
+    sum_over(sides, sums, set())
     return ranges
 
 

@@ -6,12 +6,13 @@ import pandas as pd
 from inlapy.arrays import Integers
 from inlapy.errors import listing
 from inlapy.io.cells import cell_ids, first_rows, labels_of, rows_where
-from inlapy.io.names import AMOUNTS, AXES, BOUNDS, names_cause
-from inlapy.io.reading import Reading, amount, intervals, span, spans
-from inlapy.io.totals import has_value, keys_of, total_labels
+from inlapy.io.names import AMOUNTS, AXES, BOUNDS, find_column, names_cause
+from inlapy.io.nesting import nested_level
+from inlapy.io.reading import Reading, amount, counted, intervals, listed, span, spans
+from inlapy.io.totals import has_value, keys_of, shortfall, total_labels
 
 # Tables that list single ages stop at the oldest one seen, so an open group needs its parts only up to here.
-_AGE_OF_FULL_COVER = 100
+AGE_OF_FULL_COVER = 100
 # Enough for any published figure, and few enough to remove the noise of binary fractions.
 _DECIMALS_OF_SUMS = 8
 
@@ -42,24 +43,51 @@ def collapsed(table: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
     twins = [other for other in keys_of(table) if name not in AXES and _are_twins(table, name, other)]
     gone = [name, f"{name}_width"] if name in AXES else list({name, *twins})
     totals = [] if name in AXES else [label for labels in total_labels(table, name) for label in labels]
-    if len(totals) == 1:
-        reading.note(f"used the totals over {name} ({totals[0]!r}).")
-        return table[rows_where(table[name], totals.__contains__)].drop(columns=gone)
     if totals:
-        table = table[~rows_where(table[name], totals.__contains__)]
-    levels = listing(spans(table, name) if name in AXES else labels_of(table[name]))
+        rows = rows_where(table[name], totals.__contains__)
+        if len(totals) == 1:
+            reading.note(f"used the totals over {name} ({totals[0]!r}){shortfall(table, rows)}.")
+            return table[rows].drop(columns=gone)
+        reading.note(f"left out totals over {name} ({listing(map(repr, totals), 3)}), and summed the other levels.")
+        table = table[~rows]
     ids = cell_ids(table, keys_of(table, without=gone))
+    _check_parts(table, name, ids, reading)
+    result = summed(table.drop(columns=gone), ids, reading)
+    if "deaths" in table and "exposure" in table and name not in AXES and _share_population(table, name, ids, reading):
+        reading.note(f"the levels of {name} share their population, which was counted once.")
+        result["exposure"] = table["exposure"].groupby(ids).max().to_numpy()
+    return result
+
+
+def _check_parts(table: pd.DataFrame, name: str, ids: Integers, reading: Reading) -> None:
+    """Refuse levels that are known to overlap, and say what else could make the sums wrong."""
+    may_overlap = name not in (*AXES, "sex")
+    if may_overlap and (found := nested_level(table, name, ids)):
+        raise reading.error(f"{found}, so a sum would count them twice. Select the levels to add up with --where.")
     if len(set(np.bincount(ids).tolist())) > 1:
         reading.note(f"not every cell has every {name}, so some sums over it have fewer parts than others.")
-    caution = " Its levels must not overlap: select them with --where if they do." * (name not in (*AXES, "sex"))
+    if repeats := table[[name]].assign(_id=ids).duplicated().sum():
+        reading.note(
+            f"{counted(repeats, 'row')} with the cell and the {name} of an earlier one went into the sums too."
+        )
+    levels = listing(spans(table, name) if name in AXES else labels_of(table[name]))
+    caution = " Its levels must not overlap: select them with --where if they do." * may_overlap
     reading.note(f"summed over {name} ({levels}).{caution}")
-    result = summed(table.drop(columns=gone), ids, reading)
-    if "deaths" in table and "exposure" in table and len(result) < len(table):
-        exposure = table["exposure"].groupby(ids)
-        if names_cause(name) or (name not in (*AXES, "sex") and (exposure.nunique() <= 1).all()):
-            reading.note(f"the levels of {name} share their population, which was counted once.")
-            result["exposure"] = exposure.max().to_numpy()
-    return result
+
+
+def _share_population(table: pd.DataFrame, name: str, ids: Integers, reading: Reading) -> bool:
+    if ids.max() + 1 == len(table):
+        return False
+    if any(find_column(own, [name]) for own in listed(reading.choices.same_population)):
+        return True
+    exposure = table["exposure"].groupby(ids)
+    is_equal = bool((exposure.nunique() <= 1).all())
+    if names_cause(name) and not is_equal:
+        raise reading.error(
+            f"the levels of {name} have different populations. Give --same-population {name} to count the largest "
+            f"once or, if they are places whose populations add up, rename it with --column place={name}."
+        )
+    return names_cause(name) or (name != "sex" and is_equal and bool((exposure.count() > 1).any()))
 
 
 def _are_twins(table: pd.DataFrame, name: str, other: str) -> bool:
@@ -97,7 +125,7 @@ def regrouped(table: pd.DataFrame, axis: str, groups: list[Interval], reading: R
     reading.note(f"regrouped {axis}s {listing(spans(parts, axis), 3)} into {into}: {amount(parts)}.")
     ids = cell_ids(grouped, keys_of(table))
     result = summed(grouped, ids, reading)
-    ceiling = np.where(np.isinf(size), np.maximum(_AGE_OF_FULL_COVER, target + 1), target + size)[kept]
+    ceiling = np.where(np.isinf(size), np.maximum(AGE_OF_FULL_COVER, target + 1), target + size)[kept]
     covered = np.bincount(ids, np.maximum(np.minimum((lower + width)[kept], ceiling) - lower[kept], 0))
     partial = covered < (ceiling - target[kept])[first_rows(ids)] - 1e-9
     if partial.any() and (reading.is_population or not reading.choices.absent_as_zero):

@@ -37,7 +37,7 @@ def with_roles(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.Dat
 
 def _renamed_as_chosen(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     for wanted, headings in reading.choices.columns.items():
-        role = role_of(wanted) if role_of(wanted) in ("sex", *CORE) else wanted
+        role = known if (known := role_of(wanted)) and known in ("sex", *CORE) else wanted
         for heading in listed(headings):
             found = find_column(heading, table.columns)
             if found is not None and (words(found) == words(heading) or found != role):

@@ -13,7 +13,7 @@ from inlapy.io.names import AXES, CORE, is_total
 from inlapy.io.reading import OPEN, TOTAL, UNKNOWN, Reading, amount, counted, intervals, measure_of, span, spans
 
 # Published fractions are rounded to two decimals, so their sums are a little off.
-_ROUNDING = 1e-4
+ROUNDING = 1e-4
 # Smaller sums may equal one another by chance.
 _SMALLEST_TELLING_SUM = 100
 
@@ -25,7 +25,7 @@ def strata_of(table: pd.DataFrame) -> list[str]:
 
 def keys_of(table: pd.DataFrame, without: Collection[str] = ()) -> list[str]:
     """The columns that identify a cell. Whole numbers that add nothing to the others are covariates."""
-    axes = [name for axis in AXES if axis in table for name in (axis, f"{axis}_width")]
+    axes = [name for axis in AXES if axis in table for name in (axis, f"{axis}_width") if name in table]
     strata = strata_of(table)
     for name in reversed([name for name in strata if table[name].dtype.kind in "iub"]):
         others = [other for other in strata if other != name]
@@ -53,7 +53,7 @@ def total_labels(table: pd.DataFrame, name: str) -> tuple[list[str], list[str]]:
     named &= (sums >= sums[~named].max()) | ~np.array([label.lower().startswith(("all", "sum")) for label in labels])
     largest = int(np.where(named, 0, sums).argmax())
     rest = sums[~named].sum() - sums[largest]
-    suspect = (~named).sum() > 2 and rest > _SMALLEST_TELLING_SUM and abs(sums[largest] - rest) <= _ROUNDING * rest
+    suspect = (~named).sum() > 2 and rest > _SMALLEST_TELLING_SUM and abs(sums[largest] - rest) <= ROUNDING * rest
     unnamed = suspect and _adds_up(table[~named[codes]], codes[~named[codes]] == largest)
     return [label for label, total in zip(labels, named, strict=True) if total], [labels[largest]] * bool(unnamed)
 
@@ -64,7 +64,7 @@ def _adds_up(table: pd.DataFrame, candidate: Booleans) -> bool:
         values = np.nan_to_num(table[name].to_numpy(dtype=float))
         whole, parts = (np.bincount(ids, values * rows) for rows in (candidate, ~candidate))
         shared = name == "exposure" != measure_of(table) and len(whole) > 1
-        if not shared and not np.allclose(whole, parts, rtol=_ROUNDING, atol=0.1):
+        if not shared and not np.allclose(whole, parts, rtol=ROUNDING, atol=0.1):
             return False
     return True
 
@@ -79,7 +79,7 @@ def without_totals(table: pd.DataFrame, reading: Reading, chosen: Collection[str
             rows = rows_where(table[name], totals.__contains__)
             reading.note(
                 f"left out totals over {name} ({listing(map(repr, totals), 3)}): {amount(table[rows])}"
-                f"{_shortfall(table, rows)}. To use them instead, give --where '{name}={totals[0]}'."
+                f"{shortfall(table, rows)}. To use them instead, give --where '{name}={totals[0]}'."
             )
             table = table[~rows]
     if "sex" in table and "sex" not in chosen and {"unknown"} < set(labels_of(table["sex"])):
@@ -89,7 +89,8 @@ def without_totals(table: pd.DataFrame, reading: Reading, chosen: Collection[str
     return table
 
 
-def _shortfall(table: pd.DataFrame, totals: Booleans, axis: str = "") -> str:
+def shortfall(table: pd.DataFrame, totals: Booleans, axis: str = "") -> str:
+    """A clause on how the rows of totals differ from the sum of the others, if they do."""
     if measure_of(table) not in table:
         return ""
     plain = np.ones(len(table), dtype=bool)
@@ -98,7 +99,7 @@ def _shortfall(table: pd.DataFrame, totals: Booleans, axis: str = "") -> str:
     values = np.nan_to_num(table[measure_of(table)].to_numpy(dtype=float)) * plain
     excess = values[totals].sum() - values[~totals].sum()
     exact = (values == np.rint(values)).all()
-    if abs(excess) <= (0 if exact else _ROUNDING * values[totals].sum()):
+    if abs(excess) <= (0 if exact else ROUNDING * values[totals].sum()):
         return ""
     return f", which is {counted(abs(excess), '').strip(' s')} {'more' if excess > 0 else 'less'} than their parts"
 
@@ -114,7 +115,7 @@ def with_settled_axes(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             table = table.drop(columns=[axis, f"{axis}_width"])
             continue
         if totals.any():
-            reading.note(f"left out totals over {axis}: {amount(table[totals])}{_shortfall(table, totals, axis)}.")
+            reading.note(f"left out totals over {axis}: {amount(table[totals])}{shortfall(table, totals, axis)}.")
         if unknown.any():
             reading.note(f"left out unknown {axis}: {amount(table[unknown])}.")
         if totals.any() or unknown.any():
@@ -135,7 +136,7 @@ def _with_open_class_placed(table: pd.DataFrame, reading: Reading) -> pd.DataFra
     # If the ages do not add up to the total, the download skips some, and the class may start anywhere.
     values = np.nan_to_num(table[measure_of(table)].to_numpy(dtype=float))
     total, parts = (np.bincount(ids, values * rows)[ids] for rows in (age == TOTAL, age != TOTAL))
-    lost = is_open & (~(start > 0) | (has_open & (total > parts * (1 + _ROUNDING))))
+    lost = is_open & (~(start > 0) | (has_open & (total > parts * (1 + ROUNDING))))
     placed = is_open & ~lost
     if lost.any():
         reading.note(f"left out open-ended age classes whose start cannot be told: {amount(table[lost])}.")
