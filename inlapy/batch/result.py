@@ -2,6 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -31,19 +32,17 @@ class Batch:
         return self.index[(self.index["status"] == "ok") & (self.index["message"] != "")]
 
     def table(self, name: str) -> pd.DataFrame:
-        """A combined table, such as "forecast", or the "ranking". Strata are text, so codes keep their zeros."""
+        """A combined table, such as "forecast", or the "ranking". Strata are text, and codes keep their zeros."""
         names = sorted(Path(file).stem for file in own_files(self.folder) if file.endswith(".csv"))
         if name not in names:
             raise InputError(unknown("table", name, names))
         labels = {as_text(column): self.index[column] for column in (*map(column_name, self.by), "model")}
-        table = pd.read_csv(
-            self.folder / f"{name}.csv",
-            dtype=dict.fromkeys([*labels, "level", "group"], str),
-            keep_default_na=False,
-            na_values=[""],
-        )
+        table = _read_back(self.folder / f"{name}.csv", [*labels, "level", "group"])
         for column in labels.keys() & set(table.columns):
             table[column] = table[column].fillna("").map({as_text(label): label for label in labels[column]})
+        for column in [own for own in table.columns if own not in labels and table[own].dtype.kind == "O"]:
+            guarded = [cell for cell in table[column].unique() if isinstance(cell, str) and as_text(cell[1:]) == cell]
+            table[column] = table[column].replace({cell: cell[1:] for cell in guarded})
         return table
 
     def fit(self, model: str | None = None, /, **stratum: object) -> saved.Fit:
@@ -64,6 +63,17 @@ class Batch:
         earlier = f" ({self.skipped:,} kept from an earlier run)" if self.skipped else ""
         counts = f"{total - failed - flagged:,} reliable, {flagged:,} flagged, {failed:,} failed"
         return f"{total:,} fit{'s' * (total != 1)}{earlier}: {counts}."
+
+
+def _read_back(path: Path, text: list[str]) -> pd.DataFrame:
+    """The columns in `text` stay text, and so does any other that holds a code with a leading zero."""
+    options: dict[str, Any] = {"keep_default_na": False, "na_values": [""], "low_memory": False}
+    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), **options)
+    whole = [name for name, own in table.items() if own.dtype.kind in "if" and (own.dropna() % 1 == 0).all()]
+    for name, written in pd.read_csv(path, usecols=whole, dtype=str, **options).items():
+        if written.str.match("0[0-9]", na=False).any():
+            table[name] = written
+    return table
 
 
 def load(folder: str | PathLike[str]) -> Batch:

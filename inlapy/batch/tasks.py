@@ -18,7 +18,7 @@ from inlapy.io.files import load
 from inlapy.io.graph import Graph, as_structure
 from inlapy.io.names import find_column, require_column
 from inlapy.io.selection import select
-from inlapy.jobs.inputs import Inputs, read_inputs
+from inlapy.jobs.inputs import Inputs, read_inputs, select_future
 from inlapy.jobs.job import PATH_KEYS, Job
 from inlapy.posterior.fit import check_seed
 from inlapy.version import __version__
@@ -99,21 +99,25 @@ def stratum_seed(seed: int, stratum: Mapping[str, str]) -> int:
 def _read(batch: BatchJob) -> Inputs:
     job, given = batch.common, batch.given
     graphs = {name: as_structure(given["graphs"].get(name, path)) for name, path in job.graphs.items()}
-    if "data" not in given:
+    if "data" in given:
+        inputs = _in_memory(given["data"], job, has_future="future" in given)
+    else:
         inputs = read_inputs(replace(job, graphs={}, future=None if "future" in given else job.future))
-        return replace(inputs, future=given.get("future", inputs.future), graphs=graphs)
+    if "future" in given:
+        future = select_future(given["future"], job, inputs.table)
+        inputs = replace(inputs, future=future, notes=[*inputs.notes, *future.attrs.pop("notes")])
+    return replace(inputs, graphs=graphs)
+
+
+def _in_memory(data: pd.DataFrame, job: Job, has_future: bool) -> Inputs:
     renamed = job.formula is None and job.exposure not in (None, "exposure")
-    if job.population or job.reading or renamed or (job.future and "future" not in given):
+    if job.population or job.reading or renamed or (job.future and not has_future):
         raise InputError(
             "A table in memory is used as it stands, so give future= as a table too, and no keyword that reads a file "
             "or renames a column. inlapy.read makes such tables."
         )
-    table = select(given["data"], job.where, job.ages, job.years)
-    notes, future = table.attrs.pop("notes"), given.get("future")
-    if future is not None:
-        where = {name: value for name, value in job.where.items() if name in future.columns and name != job.time}
-        future = select(future, where, job.ages if "age" in future.columns else None)
-    return Inputs(table, future, graphs, notes)
+    table = select(data, job.where, job.ages, job.years)
+    return Inputs(table, None, {}, table.attrs.pop("notes"))
 
 
 def _with_tidy_exposure(job: Job, table: pd.DataFrame) -> Job:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError, InputError
 from inlapy.formula.frame import columns_in
 from inlapy.formula.syntax import parse_sides
 from inlapy.io.graph import as_structure
-from inlapy.io.names import plain_name, role_of
+from inlapy.io.names import find_column, plain_name, role_of
 from inlapy.io.selection import select
 from inlapy.io.table import read_table
 from inlapy.jobs.job import Job
@@ -51,7 +52,7 @@ def read_inputs(job: Job) -> Inputs:
     """Rows are numbered from 1, as messages name them."""
     table, is_tidy = _read_data(job)
     notes = list(table.attrs.pop("notes", []))
-    future = None if job.future is None else _read_future(job, is_tidy)
+    future = None if job.future is None else select_future(_read_future(job, is_tidy), job, table)
     notes += [] if future is None else future.attrs.pop("notes", [])
     return Inputs(table, future, {name: as_structure(path) for name, path in job.graphs.items()}, notes)
 
@@ -112,5 +113,33 @@ def _read_future(job: Job, is_tidy: bool) -> pd.DataFrame:
     elif is_tidy and "exposure" not in table.columns and job.exposure in table.columns:
         table = table.rename(columns={job.exposure: "exposure"})
     table.index = pd.RangeIndex(1, len(table) + 1)
-    where = {name: value for name, value in job.where.items() if name in table.columns and name != job.time}
-    return select(table, where, job.ages if "age" in table.columns else None)
+    return table
+
+
+def select_future(future: pd.DataFrame, job: Job, table: pd.DataFrame) -> pd.DataFrame:
+    """The future rows of the job's strata and ages. Without widths, their spacing must agree with that of `table`."""
+    found = {name: find_column(name, future.columns) for name in job.where}
+    where = {name: job.where[name] for name, column in found.items() if column not in (None, job.time)}
+    future = select(future, where, job.ages if "age" in future.columns else None)
+    given = _starts(table, future, job.time)[1]
+    if len(given) > 1 and "exposure" in future and np.diff(given).min() < table[f"{job.time}_width"].min() - 1e-9:
+        raise DataError(
+            f"The future table goes in steps of {np.diff(given).min():g}, but the fitted periods are "
+            f"{table[f'{job.time}_width'].min():g} long. Give one row for each period, with the exposure of all of it."
+        )
+    fitted, given = _starts(table, future, "age")
+    if len(given) > 1 and len(skipped := np.setdiff1d(fitted[(fitted > given[0]) & (fitted < given[-1])], given)):
+        future.attrs["notes"].append(
+            f"The future table skips age {skipped[0]:g}. Each of its rows was taken for one fitted age group, "
+            "and not for the ages up to the next row."
+        )
+    return future
+
+
+def _starts(table: pd.DataFrame, future: pd.DataFrame, axis: str) -> list[np.ndarray]:
+    """The distinct values of an axis in each table, where the fitted one states its widths and the other does not."""
+    width = f"{axis}_width"
+    is_numeric = all(axis in own and own[axis].dtype.kind in "iuf" for own in (table, future))
+    if not is_numeric or width in future or width not in table:
+        return [np.zeros(0)] * 2
+    return [np.unique(own[axis].dropna().to_numpy(dtype=float)) for own in (table, future)]

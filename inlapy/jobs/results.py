@@ -12,6 +12,7 @@ import scipy
 
 from inlapy.errors import InlapyWarning
 from inlapy.fitting import fit
+from inlapy.jobs.cautions import cautions_on
 from inlapy.jobs.inputs import Inputs, choose_model
 from inlapy.jobs.job import Job
 from inlapy.mortality.classical import reported_effects
@@ -47,7 +48,7 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
         derived, notes = (
             usual_tables(ahead, periods, inputs.future, standard=job.standard) if result.named else ({}, [])
         )
-    summary = summarise(result, inputs.notes)
+    summary = summarise(result, list(dict.fromkeys([*inputs.notes, *cautions_on(job, inputs.table)])))
     return Results(result, tables | derived, summary | {"notes": [*summary["notes"], *cautions, *notes]})
 
 

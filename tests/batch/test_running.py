@@ -132,6 +132,20 @@ def test_labels_stay_text(tmp_path):
     assert b"'=1+1" in written and not re.search(rb'(^|,)"?=', written, re.MULTILINE)
 
 
+@pytest.mark.parametrize("labels", [["01", "10"], ["=1+1", "'a"]])
+def test_labels_inside_a_fit_come_back_as_they_were(tmp_path, labels):
+    batch = run(registry(labels, ["male"]), tmp_path, **KEYS | {"formula": "deaths ~ age + iid(site, name='s')"})
+    assert (
+        set(batch.table("fitted")["site"]) == set(batch.table("effects").query("term == 's'")["level"]) == set(labels)
+    )
+
+
+def test_a_future_in_memory_is_selected_as_the_data_file_is(tmp_path):
+    future = PAIR.query("year == 2007").drop(columns="deaths").assign(year=2008)
+    batch = run(write_job(tmp_path, PAIR), tmp_path / "out", forecast=1, future=future, ages="60+")
+    assert batch.table("forecast")[["age", "exposure"]].to_numpy().tolist() == [[60, 1e5], [70, 1e5]] * 2
+
+
 def test_folder_names_are_legal_and_distinct_everywhere():
     labels = ["", ".", "..", "a", "A", "a.", "a ", "a/b", "a\\b", "a-b", "c:", "nul", "COM1", "é", "e", "ß", "ss"]
     names = [folder_name(label) for label in [*labels, "x" * 300, "x" * 301, folder_name("A")]]
