@@ -105,7 +105,9 @@ def _call(fit: Fit) -> str:
         arguments = [f"inlapy.models.{fit.named['name'].replace('-', '_')}({options})", "data"]
     else:
         own = {name: getattr(specification, name) for name in ("family", "exposure", "weights")}
-        arguments = [repr(" ".join(fit.formula.split())), "data", *(f"{k}={v!r}" for k, v in own.items() if v)]
+        # A comment ends with its line, and the spaces in a quoted name count.
+        formula = fit.formula if {"#", "`"} & set(fit.formula) else " ".join(fit.formula.split())
+        arguments = [repr(formula), "data", *(f"{k}={v!r}" for k, v in own.items() if v)]
     if specification.graphs:
         arguments.append("graphs={" + ", ".join(f"{name!r}: ..." for name in specification.graphs) + "}")
     arguments += [f"method={fit.diagnostics.method!r}", f"seed={fit.seed}"]

@@ -108,8 +108,9 @@ def test_a_model_file_holds_every_setting(tmp_path):
 
 def test_an_unreliable_fit_says_so_in_its_report_and_in_a_notebook(tmp_path):
     table = registry(["<b>x</b>", "y"], ["male"]).drop(columns=["year", "age"])
+    formula = "deaths ~ 1  # a comment\n + site"
     with pytest.warns(inlapy.InlapyWarning):
-        fit = inlapy.fit("deaths ~ site", table, exposure="exposure", method="mcmc", ess=10**5, budget=0.01, cores=1)
+        fit = inlapy.fit(formula, table, exposure="exposure", method="mcmc", ess=10**5, budget=0.01, cores=1)
     fit.report(tmp_path / "report.html")
     report, cell = (tmp_path / "report.html").read_text(), fit._repr_html_()
     for text in (report, cell):
@@ -120,6 +121,7 @@ def test_an_unreliable_fit_says_so_in_its_report_and_in_a_notebook(tmp_path):
     exec(
         html.unescape(re.search(r'<pre id="call">(.*?)</pre>', report, re.DOTALL)[1]).replace("mcmc", "laplace"), names
     )
+    assert list(names["fit"].effects) == list(fit.effects)
     assert names["fit"].effects["Intercept"]["mean"].iloc[0] == pytest.approx(
         np.log(table["deaths"][:24].mean() / 1e5), 1e-3
     )
