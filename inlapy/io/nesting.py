@@ -1,4 +1,4 @@
-"""Levels that contain others without being called totals: a country among its regions, or C00-C97 among sites."""
+"""Levels that contain others: a country among its regions, or C00-C97 among sites."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ _MOST_LEVELS, _MOST_VALUES = 4000, 1_000_000
 # In a larger table it would take longer than reading it.
 _MOST_ROWS, _MOST_STRATA = 200_000, 12
 _CHANCE_OF_FALSE_ALARM = 1e-4
-_ICD = re.compile(r"\b([A-Z][0-9]{2})(?:\.?([0-9]))?(?: ?[-\u2013] ?([A-Z][0-9]{2})(?:\.?([0-9]))?)?\b")
+_ICD = re.compile(r"\b([A-Z][0-9]{2})(?:\.([0-9]))?(?: ?[-\u2013] ?([A-Z][0-9]{2})(?:\.([0-9]))?)?\b")
 _EXCLUSION = re.compile(r"(?i)\b(excl|exc\b|except|but\b|without|w/o|ohne|sauf|other|rest|remain|sonstig|andere)|_OTH")
 
 Nest = tuple[int, list[int]]
@@ -55,8 +55,16 @@ def nested_level(table: pd.DataFrame, name: str, cells: Integers) -> str | None:
     return found and f"{name}={labels[found[0]]} contains {listing(labels[at] for at in found[1])}"
 
 
+def _icd_ranges(label: str) -> list[tuple[str, str]]:
+    """The first and last four-character code of each range in a label: C50 runs from C500 to C509."""
+    return [
+        (first + (first_digit or "0"), (last or first) + ((last_digit if last else first_digit) or "9"))
+        for first, first_digit, last, last_digit in _ICD.findall(label)
+    ]
+
+
 def _by_icd_code(labels: list[str]) -> Nest | None:
-    ranges = [[(a + (b or "0"), (c or a) + ((d if c else b) or "9")) for a, b, c, d in _ICD.findall(x)] for x in labels]
+    ranges = [_icd_ranges(label) for label in labels]
     coded = [at for at, own in enumerate(ranges) if own and not _EXCLUSION.search(labels[at])]
     for whole in [at for at in coded if any(low != high for low, high in ranges[at])]:
         parts = [

@@ -133,3 +133,7 @@ def test_both_sexes_are_not_set_against_the_population_of_one(write):
     with pytest.raises(DataError, match="has only sex=male"):
         read(*paths)
     assert read(*paths, same_population="sex")["exposure"].tolist() == [10]
+
+
+def test_numbered_sites_are_not_icd_codes(write):
+    assert read(write("site,deaths\nS10,9\nS100,1\nS101,2\n"), sum_over="site")["deaths"].tolist() == [12]
