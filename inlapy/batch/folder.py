@@ -15,11 +15,11 @@ from inlapy.batch.attempt import Outcome
 from inlapy.batch.tasks import Task
 from inlapy.errors import DataError, InputError, listing
 from inlapy.io.atomic import replacing
-from inlapy.jobs.folder import check_folder, own_files, publishing, write_json
+from inlapy.jobs.folder import SCRATCH, check_folder, own_files, publishing, write_json
 from inlapy.version import __version__
 
 FORMAT = 1
-CONTENTS, RECORD, LOCK, SCRATCH = "batch.json", "record.json", ".inlapy-lock", ".inlapy-part-"
+CONTENTS, RECORD, LOCK = "batch.json", "record.json", ".inlapy-lock"
 # What a batch may write at the top of its folder.
 _TABLES = ("index", "ranking", "effects", "hyperparameters", "fitted", "forecast", "life_expectancy")
 _TABLES_OF_SOME_MODELS = ("standardised_rates", "exceedance", "selection", "structures", "scores_by_horizon")

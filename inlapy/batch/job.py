@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from inlapy.errors import InputError, unknown
+from inlapy.jobs.inputs import model_name
 from inlapy.jobs.job import KEYS, PATH_KEYS, Job, as_job, merge, read_keys
 from inlapy.model.named import NamedModel
 from inlapy.models import catalogue
@@ -89,9 +90,8 @@ def _models(keys: dict[str, Any], entries: Any) -> dict[str, Job]:
     for place, entry in enumerate(entries, 1):
         own = _model_keys(entry)
         job = as_job(merge(keys, {name: value for name, value in own.items() if name != "name"}))
-        default = job.model or ("small-area" if job.graphs else "projection")
         numbered = f"formula-{place}" if len(entries) > 1 else "formula"
-        name = own.get("name") or (numbered if job.formula else default.strip().lower().replace("_", "-"))
+        name = own.get("name") or (numbered if job.formula else model_name(job).strip().lower().replace("_", "-"))
         if name in jobs:
             raise InputError(f"Two models are called {name!r}. Tell them apart with name = in a [[models]] table.")
         jobs[name] = job

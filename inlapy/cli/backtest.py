@@ -59,14 +59,14 @@ def command(
 def _models(job: "Job", compare: tuple[str, ...]) -> dict[str, Any]:
     """The job's model and then the others, which share its group, family and graph where they take them."""
     from inlapy.errors import InputError
-    from inlapy.jobs.inputs import choose_model
+    from inlapy.jobs.inputs import choose_model, group_column
     from inlapy.jobs.job import parse_assignments
     from inlapy.models import catalogue
 
     first = choose_model(job)
     settings = [f"{key}={value}" for key, value in job.options.items()]
     models = {"formula" if isinstance(first, str) else ",".join([first.name, *settings]): first}
-    shared = {"group": job.group, "family": job.family, "graph": next(iter(job.graphs), None)}
+    shared = {"group": group_column(job), "family": job.family, "graph": next(iter(job.graphs), None)}
     for place, written in enumerate(compare, 2):
         if "~" in written:
             models[f"formula #{place}"] = written

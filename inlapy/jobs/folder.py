@@ -15,6 +15,8 @@ from inlapy.errors import InputError, listing
 
 # Lists the files that inlapy wrote in the folder.
 MANIFEST = ".inlapy-files.json"
+# Starts the name of a folder that is still being written.
+SCRATCH = ".inlapy-part-"
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBERS = re.compile(r"-?[0-9.]+(e[+-]?[0-9]+)?(\|-?[0-9.]+(e[+-]?[0-9]+)?)*")
 
@@ -33,7 +35,7 @@ def publishing(folder: Path) -> Iterator[Path]:
     created = [place for place in (folder, *folder.absolute().parents) if not place.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".inlapy-part-", dir=folder))
+        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder))
         try:
             yield scratch
             _move(scratch, folder)

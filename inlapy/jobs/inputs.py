@@ -30,17 +30,21 @@ class Inputs:
     notes: list[str]
 
 
+def model_name(job: Job) -> str:
+    return job.model or ("small-area" if job.graphs else "projection")
+
+
+def group_column(job: Job) -> str | None:
+    """As the tidy table calls it."""
+    return job.group and ("sex" if role_of(job.group) == "sex" else plain_name(job.group))
+
+
 def choose_model(job: Job) -> str | NamedModel:
     if job.formula is not None:
         return job.formula
     from inlapy.models import catalogue
 
-    name = job.model or ("small-area" if job.graphs else "projection")
-    # The reader gives the tidy table's columns plain names.
-    given = {
-        "group": job.group and ("sex" if role_of(job.group) == "sex" else plain_name(job.group)),
-        "family": job.family,
-    }
+    name, given = model_name(job), {"group": group_column(job), "family": job.family}
     if len(job.graphs) == 1 and "graph" in catalogue.options_of(name):
         given["graph"] = next(iter(job.graphs))
     elif job.graphs and "graph" not in catalogue.options_of(name):

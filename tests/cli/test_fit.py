@@ -115,6 +115,14 @@ def test_validate_writes_the_differences_and_the_densities(folder):
     assert (folder / "out/densities.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_compared_models_find_the_group_by_its_heading(folder):
+    table = inlapy.datasets.load("denmark_mortality").query("60 <= age < 63 and year > 2004")
+    table.rename(columns={"sex": "Gender"}).to_csv("denmark.csv", index=False)
+    models = ["--model", "li-lee", "--compare", "li-lee,error=false", "--group", "Gender", "--method", "laplace"]
+    assert run("backtest", "denmark.csv", *models, "--holdout", "1", "--out", "out").exit_code == 0
+    assert pd.read_csv("out/scores.csv")["cells"].tolist() == [6, 6]
+
+
 def test_read_prints_the_tidy_table(folder):
     (folder / "wide.csv").write_text("Deaths\nAge;1999;2000\n0-4;3;4\n5+;7;8\nTotal;10;12\n")
     result = run("read", "wide.csv", "--years", "2000")
