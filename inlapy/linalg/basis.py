@@ -1,20 +1,17 @@
 """A sparse orthonormal basis that absorbs many small constraints, so that they cost no dense work."""
 
-import itertools
-
 import numpy as np
 from scipy import sparse
 
 from inlapy.arrays import Floats, Integers
 from inlapy.linalg.constraints import surviving, unit_rows, without_rounding_error
-from inlapy.linalg.pattern import Pattern, pattern_of
+from inlapy.linalg.pattern import Pattern, distinct
 
 # Kriging costs one solve a constraint at every factorisation, which stays minor up to here.
 MOST_KRIGED = 24
 # A constraint over more nodes than this would fill the factor more than its solve costs.
 WIDEST_ABSORBED = 512
 FEWEST_ABSORBED = 8
-BLOCK = 300_000
 
 
 class Basis:
@@ -35,40 +32,35 @@ class Basis:
 
 
 class Congruence:
-    """The linear map from the values of M on its pattern to those of T'MT on `pattern`."""
+    """The linear map from the values of M on its pattern to those of T'MT on `pattern`.
 
-    def __init__(self, original: Pattern, columns: sparse.csr_array) -> None:
-        self.original, self.columns, self.widths = original, columns, np.diff(columns.indptr).astype(np.int64)
-        indptr = np.concatenate([[0], np.cumsum(self.widths[original.rows] * self.widths[original.columns])])
-        cuts = [*np.unique(np.searchsorted(indptr, np.arange(0, indptr[-1], BLOCK))), original.nnz]
-        blocks = [np.arange(first, last) for first, last in itertools.pairwise(cuts)]
-        self.pattern = pattern_of(columns.shape[1], (self._expand(block)[:2] for block in blocks))
-        values, places = np.empty(indptr[-1]), np.empty(indptr[-1], dtype=np.int32)
-        for block in filter(len, blocks):
-            own = slice(indptr[block[0]], indptr[block[-1] + 1])
-            left, right, values[own] = self._expand(block)
-            places[own] = self.pattern.locate(left, right)
-        indptr = indptr.astype(np.int32) if indptr[-1] < 2**31 else indptr
-        self.matrix = sparse.csc_array((values, places, indptr), (self.pattern.nnz, original.nnz))
+    It changes the basis of one side and then of the other, which takes far fewer products than changing both at once.
+    """
 
-    def _expand(self, entries: Integers) -> tuple[Integers, Integers, Floats]:
-        """The rows and columns of T'MT to which these entries of M add, and with what weights."""
-        basis, rows, columns = self.columns, self.original.rows[entries], self.original.columns[entries]
-        counts = self.widths[rows] * self.widths[columns]
-        owners = np.repeat(np.arange(len(entries)), counts)
-        left, right = np.divmod(
-            np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners], self.widths[columns][owners]
-        )
-        left, right = left + basis.indptr[rows][owners], right + basis.indptr[columns][owners]
-        weights = basis.data[left] * basis.data[right] * self.original.multiplicity[entries][owners]
-        return basis.indices[left], basis.indices[right], weights
+    def __init__(self, original: Pattern, basis: sparse.csr_array) -> None:
+        self.original, size = original, basis.shape[1]
+        first = basis[original.rows]
+        keys = np.repeat(original.columns * size, np.diff(first.indptr)) + first.indices
+        halfway = distinct(keys)
+        self.first = _renumbered(first, np.searchsorted(halfway, keys), len(halfway))
+        second = basis[halfway // size]
+        ends = second.indices, np.repeat((halfway % size).astype(np.int32), np.diff(second.indptr))
+        self.pattern = Pattern(size, *ends)
+        self.second = _renumbered(second, self.pattern.locate(*ends), self.pattern.nnz)
+        self.products = first.nnz + second.nnz
 
     def forward(self, values: Floats) -> Floats:
-        return self.matrix @ values / self.pattern.multiplicity
+        return self.second @ (self.first @ (values * self.original.multiplicity)) / self.pattern.multiplicity
 
     def backward(self, entries: Floats) -> Floats:
         """T S T' on the original pattern, from S on the new one."""
-        return self.matrix.T @ entries / self.original.multiplicity
+        return self.first.T @ (self.second.T @ entries)
+
+
+def _renumbered(lines: sparse.csr_array, places: Integers, size: int) -> sparse.csc_array:
+    """The map that sends entry k, with the weights in line k, to these places."""
+    kind = np.int32 if lines.nnz < 2**31 else np.int64
+    return sparse.csc_array((lines.data, places.astype(kind), lines.indptr.astype(kind)), (size, lines.shape[0]))
 
 
 def _disjoint_rows(constraints: sparse.csr_array) -> Integers:

@@ -65,7 +65,7 @@ class Solver:
     @property
     def factor_operations(self) -> float:
         """With the bookkeeping of each entry, which outweighs the arithmetic in a thin factor."""
-        moved = 0 if self.congruence is None else self.congruence.matrix.nnz
+        moved = 0 if self.congruence is None else self.congruence.products
         bookkeeping = (5 if self.backend == "lapack" else 150) * self.analysis.entries + 15 * moved
         return self.analysis.operations / 2 + bookkeeping + self.border.shape[1] * self.solve_operations
 

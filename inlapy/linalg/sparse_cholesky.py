@@ -10,6 +10,7 @@ from scipy import sparse
 from inlapy.arrays import Floats, Integers, compact
 from inlapy.linalg.cholesky import NotPositiveDefinite, log_determinant_of
 from inlapy.linalg.pattern import Pattern
+from inlapy.linalg.supernodes import Supernodes
 from inlapy_kernels import triangular
 
 THOROUGH = 100_000
@@ -36,10 +37,9 @@ class SparseAnalysis(ABC):
         self.rank = np.argsort(self.order)
         self.permuted = Pattern(self.size, self.rank[pattern.rows], self.rank[pattern.columns])
         self.source = np.argsort(self.permuted.locate(self.rank[pattern.rows], self.rank[pattern.columns]))
-        self.heights = np.zeros(self.size, dtype=np.int64)
-        self.parents = self._trace_fill(self.heights, np.zeros(0, dtype=np.uint32))
-        self.indptr = compact(np.concatenate([[0], np.cumsum(self.heights)]))
-        self.entries, self.operations = int(self.heights.sum()), float(self.heights @ self.heights)
+        self.supernodes = Supernodes(self.permuted)
+        heights = self.supernodes.heights
+        self.entries, self.operations = int(heights.sum()), float(heights @ heights)
 
     @abstractmethod
     def _ordering(self) -> Integers: ...
@@ -48,39 +48,19 @@ class SparseAnalysis(ABC):
     def _lower(self, values: Floats) -> sparse.csc_matrix:
         """L for the matrix with these values on `permuted`."""
 
-    def _trace_fill(self, cursors: Integers, rows: Integers) -> Integers:
-        by_row = np.argsort(self.permuted.rows, kind="stable")
-        indptr = np.searchsorted(self.permuted.rows[by_row], np.arange(self.size + 1))
-        parents, marks = np.full((2, self.size), -1)
-        triangular.trace_fill(indptr, self.permuted.columns[by_row], parents, marks, cursors, rows)
-        return parents
-
-    @cached_property
-    def rows(self) -> Integers:
-        rows = np.zeros(self.entries, dtype=np.uint32)
-        self._trace_fill(self.indptr[:-1].astype(np.int64), rows)
-        return rows
-
-    @cached_property
-    def supernodes(self) -> Integers:
-        continues = (self.parents[:-1] == np.arange(1, self.size)) & (self.heights[:-1] == self.heights[1:] + 1)
-        return compact(np.flatnonzero(np.concatenate([[True], ~continues, [True]])))
-
     @cached_property
     def places(self) -> Integers:
         """Where each entry of the original pattern lies in the factor's."""
-        keys = np.repeat(np.arange(self.size) * self.size, self.heights) + self.rows
         ends = self.rank[self.pattern.rows], self.rank[self.pattern.columns]
-        return np.searchsorted(keys, np.minimum(*ends) * self.size + np.maximum(*ends))
+        return self.supernodes.locate(np.maximum(*ends), np.minimum(*ends))
 
     def factor(self, values: Floats) -> "SparseCholesky":
         if not np.isfinite(values).all():
             raise NotPositiveDefinite
-        lower, entries = self._lower(values[self.source]), np.empty(self.entries)
-        triangular.spread_columns(
-            compact(lower.indptr), compact(lower.indices), lower.data, self.indptr, self.rows, entries
-        )
-        return SparseCholesky(self, entries)
+        layout, lower = self.supernodes.layout, self._lower(values[self.source])
+        panels = np.zeros(layout[-1][-1])
+        triangular.fill_panels(*layout, compact(lower.indptr), compact(lower.indices), lower.data, panels)
+        return SparseCholesky(self, panels)
 
 
 def _triangle(pattern: Pattern) -> sparse.csc_matrix:
@@ -92,20 +72,25 @@ class CholmodAnalysis(SparseAnalysis):
     name = "cholmod"
 
     def _ordering(self) -> Integers:
-        self._matrix = _triangle(self.pattern)
-        return self._symbolic.P()
+        """Nested dissection often beats minimum degree on a large matrix, and takes longer to find."""
+        method = "best" if self.pattern.nnz > THOROUGH else "default"
+        return cholmod().analyze(_triangle(self.pattern), ordering_method=method).P()
+
+    @cached_property
+    def _matrix(self) -> sparse.csc_matrix:
+        return _triangle(self.permuted)
 
     @cached_property
     def _symbolic(self) -> Any:
-        """Nested dissection often beats minimum degree on a large matrix, and takes longer to find."""
-        return cholmod().analyze(self._matrix, ordering_method="best" if self.pattern.nnz > THOROUGH else "default")
+        """Given a matrix that is already in order, CHOLMOD spares two copies of it at every factorisation."""
+        return cholmod().analyze(self._matrix, ordering_method="natural")
 
     def __getstate__(self) -> dict[str, Any]:
-        """CHOLMOD's own object cannot be pickled. Analysing again gives the same order."""
+        """CHOLMOD's own object cannot be pickled."""
         return {name: value for name, value in vars(self).items() if name != "_symbolic"}
 
     def _lower(self, values: Floats) -> sparse.csc_matrix:
-        self._matrix.data[self.source] = values
+        self._matrix.data = values
         try:
             self._symbolic.cholesky_inplace(self._matrix)
             return self._symbolic.L()
@@ -153,13 +138,14 @@ class SuperluAnalysis(SparseAnalysis):
 
 
 class SparseCholesky:
-    def __init__(self, analysis: SparseAnalysis, entries: Floats) -> None:
-        self.analysis = analysis
-        self.lower = analysis.indptr, analysis.rows, entries
-        self.log_determinant = log_determinant_of(entries[analysis.indptr[:-1]])
+    def __init__(self, analysis: SparseAnalysis, panels: Floats) -> None:
+        self.analysis, self.supernodes = analysis, analysis.supernodes
+        self.lower = *self.supernodes.layout, panels
+        self.log_determinant = log_determinant_of(panels[self.supernodes.diagonal])
 
     def _solve(self, right: Floats, transposed: bool) -> Floats:
-        (triangular.solve_vector if right.ndim == 1 else triangular.solve_block)(*self.lower, right, transposed)
+        work = np.empty((2 * self.supernodes.tallest, *right.shape[1:]))
+        (triangular.solve_vector if right.ndim == 1 else triangular.solve_block)(*self.lower, right, work, transposed)
         return right
 
     def forward(self, right: Floats) -> Floats:
@@ -169,7 +155,6 @@ class SparseCholesky:
         return self._solve(np.array(right, dtype=float, order="C"), True)[self.analysis.rank]
 
     def inverse_entries(self) -> Floats:
-        analysis = self.analysis
-        front, entries = np.empty(analysis.heights.max() ** 2), np.empty(analysis.entries)
-        triangular.selected_inverse(*self.lower, analysis.supernodes, front, entries)
-        return entries[analysis.places]
+        work, entries = np.empty(self.supernodes.tallest**2), np.empty(len(self.lower[-1]))
+        triangular.selected_inverse(*self.lower, self.supernodes.owners, work, entries)
+        return entries[self.analysis.places]
