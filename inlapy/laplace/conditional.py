@@ -52,7 +52,9 @@ class Conditional:
 
     @cached_property
     def field(self) -> Field:
-        error = self.point.error + self.expansion.error_step - (1 - self.expansion.kept) * self._moved
+        error = self.point.error
+        if self.model.error is not None:
+            error = error + self.expansion.error_step - (1 - self.expansion.kept) * self._moved
         return Field(self.model.settled(self.point.x + self.mode.step), error)
 
     @cached_property

@@ -55,15 +55,15 @@ def first_conditional(model: Model) -> Conditional:
 
 def integrate(peaks: list[Peak], model: Model, tangent: Floats | None = None) -> Laplace:
     """`model` is the one that results refer to, without tethers and not linearised."""
+    unweighed = 0
     if len(model.selection) > structures.MOST_ENUMERATED:
         integral = integrate_structures(peaks[0])
+        unweighed = sum(peak.centre.value > peaks[0].centre.value - SERIOUS_RIVAL for peak in peaks[1:])
     else:
         integral = integrate_regions(_regions(structures.enumerate_peaks(peaks)))
     curvatures = [measure_curvature(region.centre) for region in integral.regions]
     mixture = _mix(model, integral, curvatures, np.zeros((0, model.size)) if tangent is None else tangent[None])
-    contested = any(peak.centre.value > peaks[0].centre.value - SERIOUS_RIVAL for peak in peaks[1:])
-    rivals_ignored = contested and len(model.selection) > structures.MOST_ENUMERATED
-    diagnostics = judge(integral, curvatures[0], rivals_ignored)
+    diagnostics = judge(integral, curvatures[0], unweighed)
     return Laplace(mixture, diagnostics, integral.log_mass + integral.regions[0].model.constant, integral)
 
 

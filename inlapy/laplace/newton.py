@@ -157,12 +157,13 @@ class Mode:
     steps: int
 
 
-def find_mode(joint: Joint, start: Field, tolerance: float, most_steps: int = MOST_STEPS) -> Mode:
+def find_mode(joint: Joint, start: Field, tolerance: float, most_steps: int = MOST_STEPS, rough: float = 0.0) -> Mode:
+    """A step whose squared length is below `rough` is taken from H alone, and may be twice too long or too short."""
     model, x = joint.model, joint.model.settled(start.x)
     point = Point(joint, Field(x, start.error))
     for steps in range(1, most_steps + 1):
         expansion = Expansion(point)
-        step = expansion.solve_full(expansion.gradient, 0.1, enough=tolerance / 4)
+        step = expansion.solve_full(expansion.gradient, 0.1, enough=rough)
         decrement = float(expansion.gradient @ step) + expansion.error_decrement
         if decrement < tolerance:
             return Mode(expansion, step, decrement, True, steps)
@@ -185,7 +186,9 @@ def _search_line(expansion: Expansion, step: Floats, decrement: float) -> Point 
     while length > SHORTEST_STEP:
         x = expansion.model.settled(point.x + length * step + length**2 * bend)
         base, jacobian = predictor.linearise(x)
-        error = point.error + length * expansion.error_step - (1 - expansion.kept) * (base - point.base)
+        error = point.error
+        if expansion.model.error is not None:
+            error = error + length * expansion.error_step - (1 - expansion.kept) * (base - point.base)
         trial = Point(point.joint, Field(x, error), (base, jacobian))
         if trial.value > point.value + 0.1 * length * decrement:
             return trial

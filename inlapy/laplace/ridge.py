@@ -37,8 +37,8 @@ class Ridges:
     def __init__(self, centre: Conditional, axes: Axes) -> None:
         self.centre, self.axes, self.highest = centre, axes, centre
         self.cut_short: set[int] = set()
-        slopes, origin = centre.gradient @ axes.root, np.zeros(len(centre.theta))
-        first = [Knot(origin, 0.0, slope, centre.field) for slope in slopes]
+        self.first_slopes, origin = centre.gradient @ axes.root, np.zeros(len(centre.theta))
+        first = [Knot(origin, 0.0, slope, centre.field) for slope in self.first_slopes]
         self.knots = [[knot] for knot in first]
         for done, batch in enumerate(axes.batches):
             progress.tick("Exploring the hyperparameters", done, len(axes.batches))
@@ -92,7 +92,10 @@ class Ridges:
     def _reach(
         self, last: list[Knot], axes: Integers, strides: Floats, field: Field
     ) -> tuple[list[Knot], Field] | None:
-        """Take the strides, shortening any that hit a wall, and move the followers up their slopes."""
+        """Take the strides, shortening any that hit a wall, and move the followers up their slopes.
+
+        A follower keeps the slope that it has at the centre, or every axis would drag it to the same peak once more.
+        """
         starts, follows = np.array([knot.place for knot in last]), self.axes.follows[:, axes].T
         result = None
         for attempt in range(MOST_ATTEMPTS):
@@ -101,13 +104,15 @@ class Ridges:
                 strides = strides / 3
                 continue
             slopes = found.gradient @ self.axes.root
-            pulls = slopes * follows
+            gained = slopes - self.first_slopes
+            pulls = gained * follows
             pulls /= np.maximum(1, np.sqrt((pulls**2).sum(axis=1)) / 1.5)[:, None] * (1 + attempt / 2)
-            heights = self._heights(found, last, axes, strides, slopes) + np.minimum(pulls @ slopes / 2, 1)
+            rises = np.minimum(pulls @ (slopes + self.first_slopes) / 2, 1)
+            heights = self._heights(found, last, axes, strides, slopes) + rises
             own = found.field if len(axes) == 1 and not self.axes.is_batched else None
             places = starts + strides + pulls
             result = [Knot(*parts, own) for parts in zip(places, heights, slopes[axes], strict=True)], found.field
-            strayed, fell = (pulls @ slopes > 1), heights < np.array([knot.height for knot in last]) - 8
+            strayed, fell = pulls @ gained > 1, heights < np.array([knot.height for knot in last]) - 8
             if not (strayed | fell).any():
                 break
             strides = np.where((fell & ~strayed)[:, None], strides / 2, strides + pulls)
@@ -117,9 +122,8 @@ class Ridges:
         if any(len(batch) > 1 and axes[0] in batch for batch in self.axes.batches):
             # The value mixes all the groups, so each integrates its own slope.
             rises = (np.array([knot.slope for knot in last]) + slopes[axes]) / 2 * strides[np.arange(len(axes)), axes]
-            return (
-                np.array([knot.height for knot in last]) + rises + strides * self.axes.follows[:, axes].T @ slopes / 2
-            )
+            followers = strides * self.axes.follows[:, axes].T @ (slopes + self.first_slopes) / 2
+            return np.array([knot.height for knot in last]) + rises + followers
         return np.array([found.value - self.centre.value])
 
     def _evaluate(self, place: Floats, field: Field) -> Conditional | None:

@@ -1,11 +1,15 @@
 """The search for other peaks: across the sign of each product's trend, and at the modes of the scales' priors."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from inlapy import progress
-from inlapy.arrays import Floats
+from inlapy.arrays import Booleans, Floats
 from inlapy.formula.tree import partner
 from inlapy.laplace import start
 from inlapy.laplace.conditional import Conditional
@@ -17,7 +21,8 @@ from inlapy.linalg import NotPositiveDefinite
 NEGLIGIBLE = 9.0
 # The other side's peak lies just past zero, so the factor is reversed and also shrunk.
 REVERSAL = -0.4
-MOST_SEARCHES = 4
+MOST_SEARCHES = 12
+MOST_GROUPS = 3
 
 
 def find_peaks(first: Peak) -> list[Peak]:
@@ -34,10 +39,12 @@ def find_peaks(first: Peak) -> list[Peak]:
             found = Conditional.at(origin.model, theta, field, tolerance=0.02)
             if found and not (peak := climb(found, abandon)).abandoned:
                 peaks = sorted([*peaks, peak], key=lambda peak: -peak.centre.value)
-        # The starts were made from a peak that has turned out to be a false one.
-        if peaks[0].centre.value < origin.value + NEGLIGIBLE:
-            break
-    return [peak for peak in peaks if peak.centre.value >= peaks[0].centre.value - NEGLIGIBLE]
+            # The starts were made from a peak that has turned out to be a false one.
+            if peaks[0].centre.value >= origin.value + NEGLIGIBLE:
+                break
+        else:
+            return [peak for peak in peaks if peak.centre.value >= peaks[0].centre.value - NEGLIGIBLE]
+    return [replace(peaks[0], converged=False)]
 
 
 def separation(field: Field, centre: Conditional) -> float:
@@ -54,22 +61,46 @@ def meets(reached: Conditional, known: Conditional) -> bool:
 
 def _other_starts(centre: Conditional) -> Iterator[tuple[Floats, Field]]:
     model, first = centre.model, start.first_theta(centre.model)
-    anchors, labels = start.anchors(model), model.hyperparameters.labels
+    # Reversing the factor of a unit vector leads only to the mirror image of the same mode.
+    units = {term.form for term in model.field if term.prior.unit_length}
+    anchors = [anchor for anchor in start.anchors(model) if anchor not in units]
     for anchor in anchors:
-        # Reversing the factor of a unit vector leads only to the mirror image of the same mode.
-        if any(term.prior.unit_length for term in model.field if term.form == anchor):
-            continue
+        for nodes in _doubtful_groups(centre, anchor):
+            yield from _reversed(centre, centre.theta, anchor, nodes)
+    for anchor in anchors:
         names = {term.name for term in model.field if term.form == anchor}
-        loose = np.array([label.term in names and label.is_scale for label in labels], dtype=bool)
+        loose = np.array([label.term in names and label.is_scale for label in model.hyperparameters.labels], dtype=bool)
         theta = np.where(loose, np.maximum(first, centre.theta), centre.theta)
-        x = centre.field.x * np.where(start.nodes_of(model, [partner(anchor)]), REVERSAL, 1)
-        held = start.nodes_of(model, [partner(form) if form == anchor else form for form in anchors])
-        try:
-            yield theta, start.refit(Joint(model, model.hyperparameters.at(theta)), x, held, centre.point.eta)
-        except NotPositiveDefinite:
-            continue
+        yield from _reversed(centre, theta, anchor, np.ones(model.size, dtype=bool))
     for moved in _prior_modes(centre, first):
         yield moved, centre.field
+
+
+def _reversed(centre: Conditional, theta: Floats, anchor: int, nodes: Booleans) -> Iterator[tuple[Floats, Field]]:
+    """The anchor's partner is reversed at these nodes, and the anchor is fitted to it."""
+    model = centre.model
+    x = centre.field.x * np.where(nodes & start.nodes_of(model, [partner(anchor)]), REVERSAL, 1)
+    held = start.nodes_of(model, [partner(form) if form == anchor else form for form in start.anchors(model)])
+    with suppress(NotPositiveDefinite):
+        yield theta, start.refit(Joint(model, model.hyperparameters.at(theta)), x, held, centre.point.eta)
+
+
+def _doubtful_groups(centre: Conditional, anchor: int) -> list[Booleans]:
+    """Where each group has a product of its own, the nodes of the groups whose anchors stray most from their mean.
+
+    Such an anchor's mean is a small part of it, so the data hardly say which sign that mean has.
+    """
+    model, x = centre.model, centre.field.x
+    rows = model.predictor.nodes[:, [*model.predictor.slots_of(anchor), *model.predictor.slots_of(partner(anchor))]]
+    if not (own := start.nodes_of(model, [anchor])).any():
+        return []
+    tied = sparse.coo_array(model.constraints)
+    ends = np.append(np.repeat(rows[:, 0], rows.shape[1]), model.size + tied.row), np.append(rows, tied.col)
+    links = sparse.coo_array((np.ones(len(ends[0])), ends), (model.size + tied.shape[0],) * 2)
+    groups = connected_components(links, directed=False)[1][: model.size]
+    used = np.unique(groups[rows])
+    strays = np.array([np.mean(x[own & (groups == group)] ** 2) for group in used])
+    return [groups == group for group in used[np.argsort(-strays)[:MOST_GROUPS]]] if len(used) > 1 else []
 
 
 def _prior_modes(centre: Conditional, first: Floats) -> Iterator[Floats]:

@@ -16,6 +16,8 @@ from inlapy.laplace.tethering import nonlinearity
 # Each measure's limit, and what passing it means. `where` names the worst row or hyperparameter.
 LIMITS = {
     "rival_share": (0.01, "The posterior has several modes, and about {value:.0%} of its mass is off the highest."),
+    "unweighed_modes": (0, "The posterior has several modes, and with so many point masses only the highest was used."),
+    "unfinished_walks": (0, "The hyperparameters' posterior is too irregular to integrate over."),
     "integration_error": (ACCEPTED_ERROR, "The hyperparameters' posterior is too irregular to integrate over."),
     "mean_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
     "width_error": (0.08, "There are so few events that the posterior of {where} is far from normal."),
@@ -34,15 +36,17 @@ WIDE = 0.9
 APART = 2.0
 
 
-def judge(integral: Integral, curvature: Curvature, unweighed_rivals: bool) -> Diagnostics:
+def judge(integral: Integral, curvature: Curvature, unweighed_modes: int) -> Diagnostics:
     main = integral.regions[0]
     centre, model = main.centre, main.model
     wide = _wide_component(integral)
     mean_error, width_error, row = exact_checks.slice_errors(wide)
     bias, axis = exact_checks.theta_bias(main, wide)
     measures = {
-        "rival_share": 0.5 if unweighed_rivals else _rival_share(integral),
-        "integration_error": 1.0 if main.cut_short else integral.error,
+        "rival_share": _rival_share(integral),
+        "unweighed_modes": unweighed_modes,
+        "unfinished_walks": len(main.cut_short),
+        "integration_error": integral.error,
         "mean_error": mean_error,
         "width_error": width_error,
         "hyperparameter_bias": bias,

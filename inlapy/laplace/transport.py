@@ -20,7 +20,7 @@ class Profile:
     Its density is a cubic through the knots' heights and slopes, with exponential tails.
     """
 
-    def __init__(self, knots: list[Knot], axis: int, levelling: Floats, centre: Floats) -> None:
+    def __init__(self, knots: list[Knot], axis: int, levelling: Floats, centre: Floats, varying: int) -> None:
         places = np.array([knot.place for knot in knots])
         at = places[:, axis].copy()
         grid, heights = _interpolate(at, *np.array([(knot.height, knot.slope) for knot in knots]).T)
@@ -32,7 +32,7 @@ class Profile:
         places[:, axis] = 0
         self.at = np.concatenate([[at[0] - 1], at, [at[-1] + 1]])
         self.drags = np.vstack([places[0] - levelling, places, places[-1] + levelling])
-        changes = [_flat(knot.field) - centre for knot in knots if knot.field]
+        changes = [(_flat(knot.field) - centre)[:varying] for knot in knots if knot.field]
         self.changes = [changes[0], *changes, changes[-1]] if len(changes) == len(knots) else []
 
 
@@ -47,10 +47,12 @@ class Transport:
         self.peak, self.root, self.inverse_root = centre.theta, axes.root, np.linalg.inv(axes.root)
         self.field, self.size = _flat(centre.field), len(centre.field.x)
         profiles, count = [], len(self.peak)
+        # The errors of a model that has none stay at zero, and are most of a large field.
+        self.varying = len(self.field) if centre.model.error else self.size
         for axis, later in enumerate(axes.follows.T):
             levelling = np.zeros(count)
             levelling[later] = -np.linalg.solve(self.root[np.ix_(later, later)], self.root[later, axis])
-            profiles.append(Profile(ridges.knots[axis], axis, levelling, self.field))
+            profiles.append(Profile(ridges.knots[axis], axis, levelling, self.field, self.varying))
         self.grids = (
             np.tile(SCORES, (count, 1)),
             np.array([profile.z for profile in profiles]).reshape(count, len(SCORES)),
@@ -61,9 +63,7 @@ class Transport:
             np.concatenate([np.zeros(0), *(profile.at for profile in profiles)]),
             np.vstack([np.zeros((0, count)), *(profile.drags for profile in profiles)]),
         )
-        self.changes = np.array([change for profile in profiles for change in profile.changes]).reshape(
-            -1, len(self.field)
-        )
+        self.changes = np.reshape([change for profile in profiles for change in profile.changes], (-1, self.varying))
         self.has_change = np.array([bool(profile.changes) for profile in profiles for _ in profile.at], dtype=bool)
         self.log_scales = np.log(self.root.diagonal())
         self.log_widths = self.log_scales + np.array([profile.log_total for profile in profiles])
@@ -92,7 +92,8 @@ class Transport:
 
     def guess(self, scores: Floats) -> Field:
         """The conditional mode for one point, roughly: its changes along each axis are added up."""
-        field = self.field + self._follow(scores[None], False)[1][0, self.has_change] @ self.changes
+        field = self.field.copy()
+        field[: self.varying] += self._follow(scores[None], False)[1][0, self.has_change] @ self.changes
         return Field(field[: self.size], field[self.size :])
 
 

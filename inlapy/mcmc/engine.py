@@ -44,7 +44,7 @@ class Sampler:
         proposals = Proposals.of(laplace.integral.charts)
         self.chains = [Chain(model, proposals, number, seed) for number in range(CHAINS)]
         # A short run can miss a rare passage between modes, and then overstates its ESS.
-        several = laplace.diagnostics.details["rival_share"] > 0
+        several = any(laplace.diagnostics.details[name] > 0 for name in ("rival_share", "unweighed_modes"))
         self.first_draws = max(50, math.ceil(0.6 * sampling.ess), 2 * min(sampling.ess, DEFAULT_ESS) * several)
         self.most_draws = max(2 * sampling.ess, int(MOST_VALUES / CHAINS / (model.size + model.predictor.rows)))
         self.largest_rhat = 1 + min((LARGEST_RHAT - 1) * max(1, DEFAULT_ESS / sampling.ess), 0.1)

@@ -21,7 +21,7 @@ class Whitening:
 
     def __init__(self, model: Model, theta: Floats, guess: Field) -> None:
         self.model, self.joint = model, Joint(model, model.hyperparameters.at(theta))
-        mode = find_mode(self.joint, guess, TOLERANCE, MOST_STEPS)
+        mode = find_mode(self.joint, guess, TOLERANCE, MOST_STEPS, TOLERANCE / 4)
         expansion, self.factorisations = mode.expansion, mode.steps
         self.factor, self.precision, self.ignored = expansion.factor, expansion.precision, expansion.factor.ignored
         self.centre = expansion.point.x + mode.step

@@ -13,7 +13,14 @@ Array = np.ndarray
 
 @kernel
 def solve_vector(
-    firsts: Array, indptr: Array, rows: Array, offsets: Array, values: Array, vector: Array, work: Array, transposed: bool
+    firsts: Array,
+    indptr: Array,
+    rows: Array,
+    offsets: Array,
+    values: Array,
+    vector: Array,
+    work: Array,
+    transposed: bool,
 ) -> None:
     """Overwrite the vector with L^-1 or L'^-1 times it."""
     count = len(firsts) - 1
@@ -41,7 +48,14 @@ def solve_vector(
 
 @kernel
 def solve_block(
-    firsts: Array, indptr: Array, rows: Array, offsets: Array, values: Array, block: Array, work: Array, transposed: bool
+    firsts: Array,
+    indptr: Array,
+    rows: Array,
+    offsets: Array,
+    values: Array,
+    block: Array,
+    work: Array,
+    transposed: bool,
 ) -> None:
     """The same for every column of a row-major block. `work` has as many columns, and twice the rows of any panel."""
     count = len(firsts) - 1
