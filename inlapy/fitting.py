@@ -63,7 +63,7 @@ def fit(
     with quiet_numerics():
         model = build_model(formula, data, family, exposure, graphs, weights)
         approximation, diagnostics, log_evidence = _run(model, method, sampling, seed)
-        notes = [*diagnostics.notes, *notes_on(approximation)]
+        notes = [*(_notes_from_preparing(data, model) if named else []), *diagnostics.notes, *notes_on(approximation)]
     diagnostics = replace(diagnostics, notes=notes, seconds=time.perf_counter() - started)
     if not diagnostics.reliable:
         warnings.warn("This fit is not reliable. " + " ".join(diagnostics.warnings), InlapyWarning, stacklevel=2)
@@ -89,6 +89,11 @@ def build_model(
     scaling = exposure or formula.exposure, weights or formula.weights
     table = formula.prepare(data) if isinstance(data, pd.DataFrame) else data
     return Model(Specification(formula.formula, family or formula.family, *scaling, structures), table)
+
+
+def _notes_from_preparing(data: pd.DataFrame, model: Model) -> list[str]:
+    """What a named model left out of the table or assumed of it. The notes that came with the table stay there."""
+    return [note for note in model.frame.table.attrs.get("notes", []) if note not in data.attrs.get("notes", [])]
 
 
 def _run(model: Model, method: str, sampling: Sampling, seed: int) -> tuple[Approximation, Diagnostics, float | None]:

@@ -80,6 +80,26 @@ def simulated():
     yield Problem("Gaussian series of 12", "y ~ 1 + rw1(time)", data, {"family": "gaussian"})
 
 
+def many_hyperparameters():
+    """More than 16, so that the groups' own are walked together."""
+    rng = np.random.default_rng(4)
+    walk, error = "rw1(time, by=group, shared=False)", "iid(time, by=group, shared=False)"
+    structures = {
+        "errors": (20, f"C(group) + rw1(time) + {error}"),
+        "walks": (20, f"C(group) + rw1(time) + {walk}"),
+        "autoregressions": (10, "1 + rw1(time) + ar1(time, by=group, shared=False)"),
+        "walks and errors": (9, f"C(group) + rw1(time) + {walk} + {error}"),
+    }
+    for name, (groups, terms) in structures.items():
+        for mean, times in ((3, 12), (30, 12), (300, 30)):
+            group, time = np.divmod(np.arange(groups * times), times)
+            sds, (steps, noise) = rng.uniform(0.02, 0.3, (2, groups, 1)), rng.normal(size=(2, groups, times))
+            own = (name != "errors") * sds[0] * np.cumsum(steps, axis=1) / 2 + ("errors" in name) * sds[1] * noise
+            counts = rng.poisson(mean * np.exp(0.3 * np.sin(time / 4) + own.ravel()))
+            data = pd.DataFrame({"y": counts, "group": group, "time": time})
+            yield Problem(f"{groups} groups' own {name}, mean {mean}", f"y ~ {terms}", data)
+
+
 def thinned(table, share, rng, count="deaths", exposure="exposure"):
     """The same rates in a smaller population."""
     return table.assign(
@@ -126,6 +146,7 @@ def from_third_parties():
 
 def calibration_problems():
     yield from simulated()
+    yield from many_hyperparameters()
     yield from danish()
     try:
         yield from from_third_parties()

@@ -26,7 +26,10 @@ def command(source: Path, out: Path, **given: Any) -> None:
     }
     with display.showing_progress():
         found = comparison.validate(model, inputs.table, **arguments)
-    fits = {each.diagnostics.method: summarise(each, inputs.notes) for each in (found.approximate, found.mcmc)}
+    fits = {
+        each.diagnostics.method: summarise(each, [*inputs.notes, *each.diagnostics.notes])
+        for each in (found.approximate, found.mcmc)
+    }
     with publishing(out) as scratch:
         write_csv(found.table, scratch / "differences.csv")
         write_csv(found.summary.reset_index(), scratch / "worst.csv")

@@ -10,8 +10,7 @@ from inlapy.jobs.job import Job
 
 def cautions_on(job: Job, table: pd.DataFrame) -> list[str]:
     if job.formula is None:
-        unused = [f"A named model takes no weights, so the column {job.weights} was not used."] if job.weights else []
-        return [*unused, *nesting_notes(table)]
+        return [f"A named model takes no weights, so the column {job.weights} was not used."] if job.weights else []
     response, right = parse_sides(job.formula)
     used = {job.weights, *columns_in(response), *columns_in(right)}
     notes = total_notes(table)

@@ -40,7 +40,9 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InlapyWarning)
         result = fit(choose_model(job), inputs.table, **fit_arguments(job, inputs), cores=cores)
-        tables, cautions = _own_tables(result)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InlapyWarning)
+        tables = _own_tables(result)
         ahead = result.given_likeliest_structure() if job.likeliest else result
         if job.forecast:
             tables["forecast"] = ahead.forecast(job.forecast, job.time, inputs.future)
@@ -48,26 +50,23 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
         derived, notes = (
             usual_tables(ahead, periods, inputs.future, standard=job.standard) if result.named else ({}, [])
         )
-    summary = summarise(result, list(dict.fromkeys([*inputs.notes, *cautions_on(job, inputs.table)])))
-    return Results(result, tables | derived, summary | {"notes": [*summary["notes"], *cautions, *notes]})
+    cautions = [str(warning.message) for warning in caught if warning.category is InlapyWarning]
+    notes = [*inputs.notes, *cautions_on(job, inputs.table), *result.diagnostics.notes, *cautions, *notes]
+    return Results(result, tables | derived, summarise(result, list(dict.fromkeys(notes))))
 
 
-def _own_tables(result: Fit) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """With any cautions on the effects' scale."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InlapyWarning)
-        effects = reported_effects(result)
+def _own_tables(result: Fit) -> dict[str, pd.DataFrame]:
     tables = {
-        "effects": effects,
+        "effects": reported_effects(result),
         "hyperparameters": result.hyperparameters.reset_index(),
         "fitted": result.fitted(),
     }
     if result.selection is not None:
         tables |= {"selection": result.selection, "structures": result.structures}
-    return tables, [str(warning.message) for warning in caught if warning.category is InlapyWarning]
+    return tables
 
 
-def summarise(result: Fit, input_notes: list[str]) -> dict[str, Any]:
+def summarise(result: Fit, notes: list[str]) -> dict[str, Any]:
     diagnostics = result.diagnostics
     chains: dict[str, Any] = {
         name: diagnostics.details[name] for name in ("min_ess", "max_rhat") if name in diagnostics.details
@@ -78,7 +77,7 @@ def summarise(result: Fit, input_notes: list[str]) -> dict[str, Any]:
         "converged": diagnostics.converged,
         "reliable": diagnostics.reliable,
         "warnings": diagnostics.warnings,
-        "notes": [*input_notes, *diagnostics.notes],
+        "notes": notes,
         "seconds": diagnostics.seconds,
         **chains,
         "model": result.named,

@@ -101,12 +101,13 @@ class Expansion:
     def solve_full(self, right: Floats, accuracy: float, enough: float = 0.0, hessian: Floats | None = None) -> Floats:
         """(H - G)^-1 right, by conjugate gradients preconditioned with H. It stops short of negative curvature."""
         direction = self.factor.solve(right)
-        size = first = float(right @ direction)
-        if (self.model.predictor.is_linear and not self.model.spheres) or first <= enough:
+        if self.model.predictor.is_linear and not self.model.spheres:
             return direction
-        total = np.zeros_like(direction)
         # Without its part along the constraints' normals, which is large and would cost digits.
-        residual = self.push(direction)
+        residual, total = self.push(direction), np.zeros_like(direction)
+        size = first = float(residual @ direction)
+        if first <= enough:
+            return direction
         for _ in range(MOST_CONJUGATE_STEPS):
             pushed = self.model.pattern.multiply(self.hessian if hessian is None else hessian, direction)
             curvature = float(direction @ pushed)

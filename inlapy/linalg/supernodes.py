@@ -49,7 +49,7 @@ class Supernodes:
 
     @cached_property
     def layout(self) -> tuple[Integers, Integers, Integers, Integers]:
-        """As the kernels take it: each panel's first column, where its rows begin, those rows, and its values' offset."""
+        """As the kernels take it: the panels' first columns, where their rows begin, those rows, and their offsets."""
         widths, lasts, columns = np.diff(self.firsts), self.firsts[1:] - 1, np.arange(self.size)
         heights = widths - 1 + self.heights[lasts]
         indptr, offsets = (np.concatenate([[0], np.cumsum(sizes)]) for sizes in (heights, widths * heights))

@@ -6,7 +6,7 @@ from inlapy.model.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
 
-# What R-INLA used in Behrens's fits: the scripts' PC priors for the walks were ignored.
+# What R-INLA was given in Behrens's fits: the scripts' PC priors for the walks were ignored.
 BEHRENS_WALK, BEHRENS_IID = "gamma(1, 0.01)", "gamma(1, 5e-5)"
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from inlapy.errors import DataError, InputError, listing, unknown
 from inlapy.families.family import read_family
 from inlapy.formula.frame import Frame
+from inlapy.io.nesting import nesting_notes
 from inlapy.io.registry import require_unique_cells, tidy
 from inlapy.model.named import NamedModel
 
@@ -125,4 +126,5 @@ def prepare(data: pd.DataFrame, group: str | None = None) -> pd.DataFrame:
     for axis in ("age", "year"):
         if table[axis].nunique() < 2:
             raise DataError(f"The table has only one {axis}, and a named model needs several. Write a formula for it.")
+    table.attrs["notes"] += nesting_notes(table) if group else []
     return table

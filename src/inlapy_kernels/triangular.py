@@ -1,7 +1,7 @@
 """Operations on a sparse Cholesky factor L, stored by supernodes: runs of columns that share their rows.
 
-Supernode s has the columns from `firsts[s]` and the sorted rows from `indptr[s]`, its own columns first. Its values are a
-dense panel from `offsets[s]`, with one line for each column and zeros above the diagonal.
+Supernode s has the columns from `firsts[s]` and the sorted rows from `indptr[s]`, its own columns first. Its values are
+a dense panel from `offsets[s]`, with one line for each column and zeros above the diagonal.
 """
 
 import numpy as np
@@ -179,7 +179,7 @@ def fill_panels(
     firsts: Array, indptr: Array, rows: Array, offsets: Array, own_indptr: Array, own_rows: Array, values: Array,
     out: Array,
 ) -> None:  # fmt: skip
-    """Copy a factor that is stored by columns, with its rows in any order, into zeroed panels. It may hold more zeros."""
+    """Copy a factor that is stored by columns, with its rows in any order and any extra zeros, into zeroed panels."""
     places = np.zeros(len(own_indptr) - 1, np.uint32)
     for node in range(len(firsts) - 1):
         own = rows[indptr[node] : indptr[node + 1]]

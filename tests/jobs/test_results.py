@@ -45,3 +45,11 @@ def test_a_formula_gets_its_selection_and_no_mortality_tables():
     assert list(results.tables) == [*USUAL, "selection", "structures"]
     assert results.tables["selection"].columns.tolist() == ["term", "level", "coefficient", "probability"]
     assert results.tables["selection"]["probability"].tolist() == pytest.approx([1], abs=1e-3)
+
+
+def test_a_future_table_of_another_population_is_noted():
+    data = inlapy.datasets.load("denmark_mortality").query("70 <= age < 75 and year > 2002")
+    future = data.query("sex == 'male' and year == 2012").assign(year=2013).drop(columns="deaths")
+    job = Job(inlapy.datasets.path("denmark_mortality"), model="lee-carter", forecast=1, method="laplace")
+    notes = run_job(job, Inputs(data.query("sex == 'female'"), future, {}, [])).summary["notes"]
+    assert sum("still those of sex female" in note for note in notes) == 1

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import inlapy
@@ -121,3 +122,14 @@ def test_options_and_columns_are_checked(name):
     table, graph = liu_spatial(3, 5, 4)
     with pytest.raises((DataError, InputError), match="'district'"):
         fitted_with(name, table, graph, group="district")
+
+
+def test_a_fit_from_python_notes_the_totals_left_out_and_regions_within_regions():
+    table = liu_spatial(3, 5, 8)[0].drop(columns="true_log_rate")
+    whole = table.groupby(["age", "year"], as_index=False)[["deaths", "exposure"]].sum()
+    data = pd.concat([table, whole.assign(region="Mainland"), whole.assign(region="Total")], ignore_index=True)
+    data.attrs["notes"] = ["From the reader."]
+    notes = " ".join(inlapy.fit(models.li_lee(), data, method="laplace").diagnostics.notes)
+    assert "Levels overlap" in notes
+    assert "Total" in notes
+    assert "From the reader" not in notes

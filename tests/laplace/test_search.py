@@ -1,0 +1,52 @@
+"""The search for the highest peak, and the map around it."""
+
+import numpy as np
+import pytest
+
+from inlapy import models
+from inlapy.fitting import build_model
+from inlapy.laplace import axes, rivals
+from inlapy.laplace.conditional import Conditional
+from inlapy.laplace.engine import first_conditional
+from inlapy.laplace.optimiser import climb
+from inlapy.laplace.ridge import Ridges
+from inlapy.laplace.transport import Transport
+from inlapy.threads import quiet_numerics
+from validation.simulations import liu_spatial
+
+
+@pytest.fixture(autouse=True)
+def _quiet():
+    with quiet_numerics():
+        yield
+
+
+def first_peak(regions, seed):
+    table, graph = liu_spatial(regions, 20, 30, seed)
+    return climb(first_conditional(build_model(models.liu_spatial(), table, graphs={"graph": graph})))
+
+
+def test_one_population_is_reversed_alone():
+    """Its two modes hold comparable mass, and reversing all the populations together finds only one."""
+    best, rival = (peak.centre for peak in rivals.find_peaks(first_peak(16, 10)))
+    place = best.model.places["beta_own"]
+    first, second = (peak.field.x[place].reshape(16, -1) for peak in (best, rival))
+    assert ((first * second).sum(axis=1) < -10).sum() == 1
+
+
+def test_the_value_does_not_depend_on_where_newton_stops():
+    centre = first_peak(16, 0).centre
+    for step in 0.01 * np.eye(len(centre.theta)):
+        usual, exact = (Conditional.at(centre.model, centre.theta + step, centre.field, to) for to in (0.5, 1e-9))
+        assert usual.value == pytest.approx(exact.value, abs=0.01)
+
+
+def test_the_map_from_beside_the_peak_is_the_map_from_the_peak():
+    """If every other axis dragged the last one back to the peak, their sum would overshoot it."""
+    centre = first_peak(8, 1).centre
+    found = axes.find_axes(centre)
+    last = found.follows.sum(axis=1).argmax()
+    beside = Conditional.at(centre.model, centre.theta + 0.4 * found.root[:, last], centre.field, 1e-6)
+    scores = np.random.default_rng(0).standard_normal((2000, len(centre.theta)))
+    right, moved = (Transport(Ridges(start, found)).theta(scores)[:, last] for start in (centre, beside))
+    assert abs(moved.mean() - right.mean()) < 0.1 * right.std()
