@@ -81,16 +81,17 @@ def simulated():
 
 
 def many_hyperparameters():
-    """More than 16, so that the groups' own are walked together."""
+    """Beyond 16, the groups' own are walked together. The last set has fewer."""
     rng = np.random.default_rng(4)
     walk, error = "rw1(time, by=group, shared=False)", "iid(time, by=group, shared=False)"
-    structures = {
-        "errors": (20, f"C(group) + rw1(time) + {error}"),
-        "walks": (20, f"C(group) + rw1(time) + {walk}"),
-        "autoregressions": (10, "1 + rw1(time) + ar1(time, by=group, shared=False)"),
-        "walks and errors": (9, f"C(group) + rw1(time) + {walk} + {error}"),
-    }
-    for name, (groups, terms) in structures.items():
+    autoregressions = "1 + rw1(time) + ar1(time, by=group, shared=False)"
+    for groups, name, terms in (
+        (20, "errors", f"C(group) + rw1(time) + {error}"),
+        (20, "walks", f"C(group) + rw1(time) + {walk}"),
+        (10, "autoregressions", autoregressions),
+        (9, "walks and errors", f"C(group) + rw1(time) + {walk} + {error}"),
+        (4, "autoregressions", autoregressions),
+    ):
         for mean, times in ((3, 12), (30, 12), (300, 30)):
             group, time = np.divmod(np.arange(groups * times), times)
             sds, (steps, noise) = rng.uniform(0.02, 0.3, (2, groups, 1)), rng.normal(size=(2, groups, times))

@@ -10,7 +10,7 @@ from inlapy.errors import FitError
 from inlapy.laplace import designs
 from inlapy.laplace.charts import Composite, Unit
 from inlapy.laplace.conditional import Conditional
-from inlapy.laplace.integration import THETA_SAMPLES, Integral, evaluate_round
+from inlapy.laplace.integration import THETA_SAMPLES, Integral, evaluate_round, unweighted_error
 from inlapy.laplace.optimiser import Peak
 from inlapy.laplace.region import Region
 from inlapy.laplace.structures import climb_with
@@ -160,7 +160,7 @@ def _integrate(region: Region, chart: Composite, table: list[Floats], structures
         owners,
         weights,
         log_mass,
-        0.0,
+        unweighted_error(region, chart, rounds[0][0]),
         failed,
         many,
         np.full(len(many), 1 / len(many)),

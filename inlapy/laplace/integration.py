@@ -69,6 +69,8 @@ def integrate_regions(every: list[Region]) -> Integral:
         shares, error = np.bincount(owners, weights), _error(samples, owners, weights)
         if regions[0].is_batched or _is_enough(regions[0].model, error, salt + 1):
             break
+    if regions[0].is_batched:
+        error = unweighted_error(regions[0], regions[0].chart, [samples[at] for at in np.flatnonzero(owners == 0)])
     scores = np.array([sample.scores for sample in samples])
     own = [_theta_sample(r, scores[owners == at], log_ratios[owners == at], shares[at]) for at, r in enumerate(regions)]
     states, state_weights = (np.concatenate(parts) for parts in zip(*own, strict=True))
@@ -125,6 +127,21 @@ def _error(samples: list[Sample], owners: Integers, weights: Floats) -> float:
             wobble, total = wobble + own * square, total + weight * (square + variance)
         worst = max(worst, float((wobble / total).max()))
     return worst**0.5
+
+
+def unweighted_error(region: Region, chart: Chart, samples: list[Sample]) -> float:
+    """What the map's misfit can move a mean by, in sd, when the points are not weighted.
+
+    Weights w would move it by at most sd(log w), to first order. Their variance adds up over the groups and the shared
+    hyperparameters, and a mean depends mostly on one of those.
+    """
+    size, log_ratios = len(region.centre.theta), []
+    for sample in samples:
+        scores, volume = chart.scores(sample.state[:size], sample.state[size:] > 0.5)
+        log_ratios.append(sample.value + scores @ scores / 2 + volume)
+    lengths = [len(batch) for batch in region.batches]
+    parts = lengths.count(1) + max((length for length in lengths if length > 1), default=0)
+    return float(np.std(log_ratios) / np.sqrt(max(parts, 1)))
 
 
 def _theta_sample(region: Region, scores: Floats, log_ratios: Floats, share: float) -> tuple[Floats, Floats]:

@@ -12,6 +12,8 @@ from inlapy.laplace.newton import Field
 
 # Distances are in sd of a normal with the same fall in log density: sqrt(2 x fall).
 STRIDE = 1.55
+# Axes that are walked together get their heights by adding up slopes, which needs shorter strides.
+BATCH_STRIDE = 0.5
 FAR_ENOUGH = 2.75
 LONGEST_STRIDE_IN_THETA = 2.0
 MOST_STRIDES = 12
@@ -54,12 +56,13 @@ class Ridges:
 
     def _walk(self, first: list[Knot], batch: Integers, signs: Floats, field: Field) -> list[list[Knot]]:
         walks = [[knot] for knot in first]
-        for _ in range(MOST_STRIDES):
+        stride = STRIDE if len(batch) == 1 else BATCH_STRIDE
+        for _ in range(round(MOST_STRIDES * STRIDE / stride)):
             active = [at for at, walk in enumerate(walks) if _distance(walk[-1]) < FAR_ENOUGH]
             if not active:
                 return walks
             last = [walks[at][-1] for at in active]
-            strides = np.array([self._stride(walks[at], batch[at], signs[at]) for at in active])
+            strides = np.array([self._stride(walks[at], batch[at], signs[at], stride) for at in active])
             reached = self._reach(last, batch[active], strides, field)
             if reached is None:
                 break
@@ -74,20 +77,22 @@ class Ridges:
     def _is_narrow(self, axis: int) -> bool:
         return bool(np.abs(self.axes.root[:, axis]).max() < NARROW)
 
-    def _stride(self, walk: list[Knot], axis: int, sign: float) -> Floats:
+    def _stride(self, walk: list[Knot], axis: int, sign: float, stride: float) -> Floats:
         last = walk[-1]
         if len(walk) == 1:
-            direction, length = sign * np.eye(1, len(last.place), axis)[0], STRIDE
+            direction, length = sign * np.eye(1, len(last.place), axis)[0], stride
         else:
             direction = last.place - walk[-2].place
             previous = abs(direction[axis])
             direction = direction / previous
             fall = max(-sign * last.slope, 0.0)
             bend = max(fall + sign * walk[-2].slope, 0.0) / previous
-            wanted = min(_distance(last) + STRIDE, FAR_ENOUGH + 0.4) ** 2 / 2 + min(last.height, 0)
+            wanted = min(_distance(last) + stride, FAR_ENOUGH + 0.4) ** 2 / 2 + min(last.height, 0)
             length = 2 * wanted / (fall + np.sqrt(fall**2 + 2 * bend * wanted) + 1e-9)
             length = min(length, 2 * previous)
-        return direction * min(length, LONGEST_STRIDE_IN_THETA / np.abs(self.axes.root @ direction).max())
+        return direction * min(
+            length, LONGEST_STRIDE_IN_THETA * stride / STRIDE / np.abs(self.axes.root @ direction).max()
+        )
 
     def _reach(
         self, last: list[Knot], axes: Integers, strides: Floats, field: Field

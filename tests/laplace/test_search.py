@@ -35,10 +35,10 @@ def test_one_population_is_reversed_alone():
 
 
 def test_the_value_does_not_depend_on_where_newton_stops():
-    centre = first_peak(16, 0).centre
-    for step in 0.01 * np.eye(len(centre.theta)):
-        usual, exact = (Conditional.at(centre.model, centre.theta + step, centre.field, to) for to in (0.5, 1e-9))
-        assert usual.value == pytest.approx(exact.value, abs=0.01)
+    centre = first_peak(16, 4).centre
+    for step in 0.003 * np.eye(len(centre.theta)):
+        usual, exact = (Conditional.at(centre.model, centre.theta + step, centre.field, to) for to in (0.02, 1e-9))
+        assert usual.value == pytest.approx(exact.value, abs=0.003)
 
 
 def test_the_map_from_beside_the_peak_is_the_map_from_the_peak():
