@@ -117,7 +117,7 @@ def _gather(
     places: Array, front: Array,
 ) -> None:  # fmt: skip
     """Fill the front with S_rr, from the panels of the later supernodes, and with zeros elsewhere."""
-    height, source = len(own), -1
+    height, source = len(own), np.int64(-1)
     for a in range(height):
         for b in range(height if a < width else width):
             front[a, b] = 0.0
