@@ -39,7 +39,7 @@ def means(fit, name, levels):
 def test_uneven_ages_and_long_periods_continue_a_steady_fall(name, tmp_path):
     data = grid([40, 41, 45, 50, 60, 70, 75, 80], np.arange(1970, 2010, 5), falling)
     fit = inlapy.fit(catalogue.build(name, {}), data, method="laplace")
-    forecast = fit.forecast(2, draws=400)
+    forecast = fit.forecast(2, draws=4000)
     truth = falling(forecast["age"], forecast["year"])
     assert forecast["year"].unique().tolist() == [2010, 2015]
     assert np.abs(forecast["eta_mean"] - truth).max() < 0.1
@@ -47,7 +47,7 @@ def test_uneven_ages_and_long_periods_continue_a_steady_fall(name, tmp_path):
     fit.save(tmp_path / "fit.inlapy")
     loaded = inlapy.load(tmp_path / "fit.inlapy")
     assert loaded.named["name"] == name
-    pd.testing.assert_frame_equal(loaded.forecast(2, draws=400), forecast)
+    pd.testing.assert_frame_equal(loaded.forecast(2, draws=4000), forecast)
 
 
 @pytest.mark.parametrize("name", ["cbd", "m6", "m7", "plat"])
