@@ -3,6 +3,7 @@
 `python -m validation.benchmark [SECTION...]` runs some of: tmb, start, scale, constraints.
 """
 
+import compileall
 import json
 import subprocess
 import sys
@@ -61,6 +62,9 @@ def against_tmb():
 
 
 def start_up():
+    # pip compiled the peers to bytecode, and does the same for any install of ours but an editable one.
+    for package in ("inlapy", "src"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     pandas = process(sys.executable, "-c", "import pandas")["seconds"]
     yield row("inlapy --help", process(*COMMAND, "--help"), "import pandas", pandas, 1)
     imports = process(sys.executable, "-c", "import pandas, scipy, numba")["seconds"]
