@@ -58,7 +58,8 @@ def integrate(peaks: list[Peak], model: Model, tangent: Floats | None = None) ->
     unweighed = 0
     if len(model.selection) > structures.MOST_ENUMERATED:
         integral = integrate_structures(peaks[0])
-        unweighed = sum(peak.centre.value > peaks[0].centre.value - SERIOUS_RIVAL for peak in peaks[1:])
+        best, *others = (peak.centre for peak in peaks)
+        unweighed = sum(other.value > best.value - SERIOUS_RIVAL and not rivals.meets(other, best) for other in others)
     else:
         integral = integrate_regions(_regions(structures.enumerate_peaks(peaks)))
     curvatures = [measure_curvature(region.centre) for region in integral.regions]

@@ -10,10 +10,11 @@ from inlapy.errors import FitError
 from inlapy.laplace import designs
 from inlapy.laplace.charts import Composite, Unit
 from inlapy.laplace.conditional import Conditional
-from inlapy.laplace.integration import THETA_SAMPLES, Integral, evaluate_round, unweighted_error
+from inlapy.laplace.integration import SMALL_SHARE, THETA_SAMPLES, Integral
 from inlapy.laplace.optimiser import Peak
 from inlapy.laplace.region import Region
 from inlapy.laplace.structures import climb_with
+from inlapy.laplace.unweighted import centred_round
 from inlapy.model.model import Model
 
 MOST_PASSES = 4
@@ -25,11 +26,10 @@ def integrate_structures(full: Peak) -> Integral:
     """`full` has every coefficient included."""
     model, region = full.centre.model, Region(full, by_group=True)
     units, width = _units(model), max(len(unit.indicators) for unit in _units(model))
-    by_state = {2**width - 1: region.transport}
+    by_state, unfinished = {2**width - 1: region.transport}, {2**width - 1: _unfinished(region, units)}
     for state in range(2**width - 1) if any(len(unit.axes) for unit in units) else ():
-        by_state[state] = Region(
-            _climb(_with_states(model, units, [state] * len(units)), full.centre), by_group=True
-        ).transport
+        alike = Region(_climb(_with_states(model, units, [state] * len(units)), full.centre), by_group=True)
+        by_state[state], unfinished[state] = alike.transport, _unfinished(alike, units)
     for remaining in reversed(range(MOST_PASSES)):
         chart = Composite(region.transport, region.chart.chances, 0.0, region.model.included, units, by_state)
         table = _weigh_units(region, chart)
@@ -41,7 +41,20 @@ def integrate_structures(full: Peak) -> Integral:
         if gain < 1 or not remaining:
             break
         region = Region(_climb(best, region.centre, _centre(chart, best)), by_group=True)
-    return _integrate(region, replace(chart, chances=structures.mean(axis=0)), table, structures)
+    borrowed = sum(
+        np.mean([units[at].state(each) == state for each in structures[::5]]) > SMALL_SHARE
+        for state, doubtful in unfinished.items()
+        for at in doubtful
+        if state != units[at].state(chart.base)
+    )
+    integral = _integrate(region, replace(chart, chances=structures.mean(axis=0)), table, structures)
+    return replace(integral, unfinished_walks=integral.unfinished_walks + int(borrowed))
+
+
+def _unfinished(region: Region, units: list[Unit]) -> list[int]:
+    """The units that cannot rely on this region's map for their own hyperparameters."""
+    axes = region.cut_short if region.converged else set(range(len(region.centre.theta)))
+    return [at for at, unit in enumerate(units) if axes.intersection(unit.axes)]
 
 
 def _units(model: Model) -> list[Unit]:
@@ -128,7 +141,7 @@ def _sample_structures(model: Model, units: list[Unit], table: list[Floats]) -> 
 
 def _integrate(region: Region, chart: Composite, table: list[Floats], structures: Booleans) -> Integral:
     """The likeliest structure has points of its own, so that it can be had alone."""
-    size, rng = len(region.centre.theta), np.random.default_rng(0)
+    size, rng, (_, error) = len(region.centre.theta), np.random.default_rng(0), centred_round(region)
     distinct, kinds, counts = np.unique(structures, axis=0, return_inverse=True, return_counts=True)
     likeliest, share = distinct[counts.argmax()], counts.max() / len(structures)
 
@@ -139,12 +152,12 @@ def _integrate(region: Region, chart: Composite, table: list[Floats], structures
         np.resize(designs.balanced_normals(size, 0), (designs.POINTS_A_ROUND, size)),
         structures[kinds.ravel() != counts.argmax()],
     )
-    rounds = [(evaluate_round(region, normals, states(normals, np.tile(likeliest, (len(normals), 1)))), share)]
+    rounds = [(region.evaluate_round(normals, states(normals, np.tile(likeliest, (len(normals), 1)))), share)]
     doubt = 0.0
     if len(others):
         picks = (others[rng.integers(len(others), size=len(normals))] for _ in range(200))
         typical = min(picks, key=lambda pick: ((pick.mean(axis=0) - others.mean(axis=0)) ** 2).sum())
-        rounds.append((evaluate_round(region, normals, states(normals, typical)), 1 - share))
+        rounds.append((region.evaluate_round(normals, states(normals, typical)), 1 - share))
         gaps = [_log_ratio(region, chart, s) - _predicted(table, chart.units, s) for s in typical[:CHECKED_STRUCTURES]]
         changed = (typical[:CHECKED_STRUCTURES] != chart.base).sum(axis=1).mean()
         doubt = float(np.sqrt(np.mean(np.square(gaps)) / max(changed, 1)))
@@ -160,8 +173,9 @@ def _integrate(region: Region, chart: Composite, table: list[Floats], structures
         owners,
         weights,
         log_mass,
-        unweighted_error(region, chart, rounds[0][0]),
+        error,
         failed,
+        len(region.cut_short),
         many,
         np.full(len(many), 1 / len(many)),
         [chart],

@@ -1,14 +1,15 @@
 """Integration over theta: balanced points through each peak's transport map, weighted by the true Laplace value."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from inlapy import progress
 from inlapy.arrays import Floats, Integers
 from inlapy.laplace import designs
 from inlapy.laplace.charts import Chart
-from inlapy.laplace.region import Region, Sample, sample_of
+from inlapy.laplace.region import Region, Sample
+from inlapy.laplace.unweighted import centred_round
 from inlapy.model.model import Model
 
 MOST_ROUNDS = 6
@@ -19,6 +20,8 @@ COSTLY, ACCEPTED_ERROR = 1e8, 0.1
 THETA_SAMPLES = 4096
 # A peak with less of the mass than this gets no points.
 NEGLIGIBLE_SHARE = 2e-3
+# The tails of a peak with less than this cannot move a result.
+SMALL_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Integral:
     log_mass: float
     error: float
     failed_share: float
+    unfinished_walks: int
     states: Floats
     state_weights: Floats
     charts: list[Chart]
@@ -53,6 +57,30 @@ def integrate_regions(every: list[Region]) -> Integral:
         for at in np.lexsort((-masses, np.array([region.is_arm for region in every])))
         if masses[at] - masses.max() > np.log(NEGLIGIBLE_SHARE)
     ]
+    samples, owners, log_ratios, error, tried = (_unweighted if regions[0].is_batched else _weighted)(regions)
+    log_mass = float(np.logaddexp.reduce(log_ratios))
+    weights = np.exp(log_ratios - log_mass)
+    shares, scores = np.bincount(owners, weights), np.array([sample.scores for sample in samples])
+    own = [_theta_sample(r, scores[owners == at], log_ratios[owners == at], shares[at]) for at, r in enumerate(regions)]
+    states, state_weights = (np.concatenate(parts) for parts in zip(*own, strict=True))
+    failed, charts = 1 - len(samples) / tried, [region.chart for region in every]
+    unfinished = sum(
+        len(region.cut_short) for region, share in zip(regions, shares, strict=True) if share > SMALL_SHARE
+    )
+    return Integral(
+        regions, samples, owners, weights, log_mass, error, failed, unfinished, states, state_weights, charts
+    )
+
+
+class _Points(NamedTuple):
+    samples: list[Sample]
+    owners: Integers
+    log_ratios: Floats
+    error: float
+    tried: int
+
+
+def _weighted(regions: list[Region]) -> _Points:
     samples: list[Sample] = []
     owned: list[int] = []
     tried = np.zeros(len(regions))
@@ -60,22 +88,24 @@ def integrate_regions(every: list[Region]) -> Integral:
     for salt in range(MOST_ROUNDS):
         normals = designs.balanced_normals(len(regions[0].centre.theta), salt)
         for at in np.flatnonzero(shares >= shares.max() / 5).tolist():
-            found = evaluate_round(regions[at], normals, _states(regions[at], normals))
+            found = regions[at].evaluate_round(normals, regions[at].states(normals))
             samples, owned, tried[at] = samples + found, owned + [at] * len(found), tried[at] + len(normals)
         owners = np.array(owned)
         log_ratios = _log_ratios(regions, samples, owners, tried)
-        log_mass = float(np.logaddexp.reduce(log_ratios))
-        weights = np.exp(log_ratios - log_mass)
+        weights = np.exp(log_ratios - np.logaddexp.reduce(log_ratios))
         shares, error = np.bincount(owners, weights), _error(samples, owners, weights)
-        if regions[0].is_batched or _is_enough(regions[0].model, error, salt + 1):
+        if _is_enough(regions[0].model, error, salt + 1):
             break
-    if regions[0].is_batched:
-        error = unweighted_error(regions[0], regions[0].chart, [samples[at] for at in np.flatnonzero(owners == 0)])
-    scores = np.array([sample.scores for sample in samples])
-    own = [_theta_sample(r, scores[owners == at], log_ratios[owners == at], shares[at]) for at, r in enumerate(regions)]
-    states, state_weights = (np.concatenate(parts) for parts in zip(*own, strict=True))
-    failed, charts = float(1 - len(samples) / tried.sum()), [region.chart for region in every]
-    return Integral(regions, samples, owners, weights, log_mass, error, failed, states, state_weights, charts)
+    return _Points(samples, owners, log_ratios, error, int(tried.sum()))
+
+
+def _unweighted(regions: list[Region]) -> _Points:
+    rounds, errors = zip(*map(centred_round, regions), strict=True)
+    counts = [len(own) for own in rounds]
+    owners = np.repeat(np.arange(len(regions)), counts)
+    log_ratios = np.array([region.chart.log_mass for region in regions]) - np.log(counts)
+    samples = [sample for own in rounds for sample in own]
+    return _Points(samples, owners, log_ratios[owners], errors[0], len(regions) * designs.POINTS_A_ROUND)
 
 
 def _is_enough(model: Model, error: float, rounds: int) -> bool:
@@ -85,26 +115,11 @@ def _is_enough(model: Model, error: float, rounds: int) -> bool:
     return error < WANTED_ERROR and rounds >= len(model.tethers)
 
 
-def evaluate_round(region: Region, normals: Floats, states: Floats) -> list[Sample]:
-    samples = []
-    for done, (scores, state) in enumerate(zip(normals, states, strict=True)):
-        progress.tick("Integrating over the hyperparameters", done, len(normals))
-        samples.append(region.evaluate(scores, state))
-    return [sample for sample in samples if sample] or [sample_of(region.centre, 0 * normals[0])]
-
-
-def _states(region: Region, normals: Floats) -> Floats:
-    return np.hstack([region.transport.theta(normals), np.tile(region.model.included, (len(normals), 1))])
-
-
 def _log_ratios(regions: list[Region], samples: list[Sample], owners: Integers, tried: Floats) -> Floats:
     """Regions may overlap, so a point's weight is its value over the density of all their points together.
 
-    That is the balance heuristic of Veach and Guibas (1995). Where hyperparameters were studied in batches there are
-    so many that one point would take all the weight, and the maps alone are used.
+    That is the balance heuristic of Veach and Guibas (1995).
     """
-    if regions[0].is_batched:
-        return (np.array([region.chart.log_mass for region in regions]) - np.log(np.bincount(owners)))[owners]
     thetas, structures = np.hsplit(np.array([sample.state for sample in samples]), [len(regions[0].centre.theta)])
     densities = [
         np.where((structures == region.model.included).all(axis=1), region.transport.log_density(thetas), -np.inf)
@@ -129,21 +144,6 @@ def _error(samples: list[Sample], owners: Integers, weights: Floats) -> float:
     return worst**0.5
 
 
-def unweighted_error(region: Region, chart: Chart, samples: list[Sample]) -> float:
-    """What the map's misfit can move a mean by, in sd, when the points are not weighted.
-
-    Weights w would move it by at most sd(log w), to first order. Their variance adds up over the groups and the shared
-    hyperparameters, and a mean depends mostly on one of those.
-    """
-    size, log_ratios = len(region.centre.theta), []
-    for sample in samples:
-        scores, volume = chart.scores(sample.state[:size], sample.state[size:] > 0.5)
-        log_ratios.append(sample.value + scores @ scores / 2 + volume)
-    lengths = [len(batch) for batch in region.batches]
-    parts = lengths.count(1) + max((length for length in lengths if length > 1), default=0)
-    return float(np.std(log_ratios) / np.sqrt(max(parts, 1)))
-
-
 def _theta_sample(region: Region, scores: Floats, log_ratios: Floats, share: float) -> tuple[Floats, Floats]:
     """Many values of theta and their weights, which come from a smooth regression of the log ratios."""
     normals = designs.stratified_normals(2 * round(THETA_SAMPLES / 2 * max(share, 0.05)), scores.shape[1])
@@ -153,7 +153,7 @@ def _theta_sample(region: Region, scores: Floats, log_ratios: Floats, share: flo
         ratios = np.maximum(log_ratios - log_ratios.max(), -4)
         effects = np.linalg.solve(known.T @ known + 4 * np.eye(known.shape[1]), known.T @ ratios)
         weights = np.exp(_features(normals) @ effects)
-    return _states(region, normals), weights * share / weights.sum()
+    return region.states(normals), weights * share / weights.sum()
 
 
 def _features(normals: Floats) -> Floats:

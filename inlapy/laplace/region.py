@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from inlapy import progress
 from inlapy.arrays import Floats
 from inlapy.laplace import axes, optimiser
 from inlapy.laplace.charts import Chart
@@ -25,6 +26,7 @@ class Sample:
     value: float
     field: Field
     moments: Moments
+    gradient: Floats | None = None
 
 
 class Region:
@@ -49,16 +51,27 @@ class Region:
         self.is_batched, self.log_prior = ridges.axes.is_batched, self.model.selection.log_prior(self.model.included)
         self.chart = Chart(self.transport, self.model.included * 1.0, self.transport.log_mass + self.log_prior)
 
-    def evaluate(self, scores: Floats, state: Floats) -> Sample | None:
+    def states(self, normals: Floats) -> Floats:
+        return np.hstack([self.transport.theta(normals), np.tile(self.model.included, (len(normals), 1))])
+
+    def evaluate_round(self, normals: Floats, states: Floats, with_gradients: bool = False) -> list[Sample]:
+        samples = []
+        for done, (scores, state) in enumerate(zip(normals, states, strict=True)):
+            progress.tick("Integrating over the hyperparameters", done, len(normals))
+            if found := self._evaluate(scores, state):
+                samples.append(_sample_of(found, scores, with_gradients))
+        return samples or [_sample_of(self.centre, 0 * normals[0], with_gradients)]
+
+    def _evaluate(self, scores: Floats, state: Floats) -> Conditional | None:
         model, theta = self.model.at(state)
         theta = np.clip(theta, *model.hyperparameters.bounds)
         found = Conditional.at(model, theta, self.transport.guess(scores), TOLERANCE)
-        found = found or Conditional.at(model, theta, self.centre.field, TOLERANCE)
-        return None if found is None else sample_of(found, scores)
+        return found or Conditional.at(model, theta, self.centre.field, TOLERANCE)
 
 
-def sample_of(found: Conditional, scores: Floats) -> Sample:
+def _sample_of(found: Conditional, scores: Floats, with_gradient: bool) -> Sample:
     field, moments = found.field, found.moments()
     if found.model.error is None:
         field, moments = Field(field.x, np.zeros(0)), replace(moments, errors=(np.zeros(0), np.zeros(0)))
-    return Sample(scores, np.append(found.theta, found.model.included), found.value, field, moments)
+    state = np.append(found.theta, found.model.included)
+    return Sample(scores, state, found.value, field, moments, found.gradient if with_gradient else None)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +20,6 @@ from inlapy.linalg import NotPositiveDefinite
 NEGLIGIBLE = 9.0
 # The other side's peak lies just past zero, so the factor is reversed and also shrunk.
 REVERSAL = -0.4
-MOST_SEARCHES = 12
 MOST_GROUPS = 3
 
 
@@ -32,7 +30,8 @@ def find_peaks(first: Peak) -> list[Peak]:
     def abandon(reached: Conditional, hope: float) -> bool:
         return hope < peaks[0].centre.value - NEGLIGIBLE or any(meets(reached, peak.centre) for peak in peaks)
 
-    for _ in range(MOST_SEARCHES):
+    # This ends, since the density is bounded and each new search starts much higher.
+    while True:
         origin = peaks[0].centre
         for theta, field in _other_starts(origin):
             progress.tick("Looking for other modes")
@@ -44,7 +43,6 @@ def find_peaks(first: Peak) -> list[Peak]:
                 break
         else:
             return [peak for peak in peaks if peak.centre.value >= peaks[0].centre.value - NEGLIGIBLE]
-    return [replace(peaks[0], converged=False)]
 
 
 def separation(field: Field, centre: Conditional) -> float:

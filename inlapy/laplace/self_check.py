@@ -45,7 +45,7 @@ def judge(integral: Integral, curvature: Curvature, unweighed_modes: int) -> Dia
     measures = {
         "rival_share": _rival_share(integral),
         "unweighed_modes": unweighed_modes,
-        "unfinished_walks": len(main.cut_short),
+        "unfinished_walks": integral.unfinished_walks,
         "integration_error": integral.error,
         "mean_error": mean_error,
         "width_error": width_error,

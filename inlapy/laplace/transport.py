@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from inlapy.arrays import Floats
+from inlapy.arrays import Floats, Integers
 from inlapy.laplace.newton import Field
 from inlapy.laplace.ridge import Knot, Ridges
 from inlapy_kernels import shear
@@ -12,6 +12,8 @@ POINTS_A_SEGMENT = 32
 # The tails continue straight until the log density has fallen by this much more.
 TAIL_FALL = 9.0
 SCORES = np.linspace(-3.6, 3.6, 145)
+# With an axis's values z at these scores, E[z score], which is its sd if it is normal.
+SD_WEIGHTS = SCORES * np.gradient(ndtr(SCORES))
 
 
 class Profile:
@@ -69,6 +71,11 @@ class Transport:
         self.log_widths = self.log_scales + np.array([profile.log_total for profile in profiles])
         # The integral of the Laplace value, were the axes independent.
         self.log_mass = centre.value + float(self.log_widths.sum())
+
+    def move(self, axes: Integers, offsets: Floats) -> None:
+        """Slide each of these axes' densities along its ridge, by so many of its sds."""
+        values = self.grids[1]
+        values[axes] += (offsets * (values[axes] @ SD_WEIGHTS))[:, None]
 
     def _follow(self, points: Floats, inverse: bool) -> tuple[Floats, Floats, Floats]:
         out, volumes = np.zeros(points.shape), np.zeros(points.shape)

@@ -105,11 +105,15 @@ class Model:
     def generic_field(self, seed: int = 0) -> Floats:
         """Standard normals, projected on to the constraints."""
         noise = np.random.default_rng(seed).standard_normal(self.size)
-        if not self.constraints.shape[0] or self.predictor.is_linear:
-            return noise
+        return noise if self.predictor.is_linear else self.projected(noise)
+
+    def projected(self, x: Floats) -> Floats:
+        """The nearest field that meets the constraints."""
+        if not self.constraints.shape[0]:
+            return x
         identity = np.zeros(self.pattern.nnz)
         identity[self.pattern.diagonal] = 1
-        return self.solver.factor(identity).solve(noise)
+        return self.solver.factor(identity).solve(x)
 
     @property
     def constant(self) -> float:
