@@ -1,7 +1,8 @@
-"""The search for other peaks: across the sign of each product's trend, and at the modes of the scales' priors."""
+"""The search for other peaks: across the sign of each product's trend, at the modes of the priors, and at random."""
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from inlapy.laplace import start
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.newton import Field, Joint
 from inlapy.laplace.optimiser import Peak, climb, curvature
+from inlapy.laplace.scatter import random_starts
 from inlapy.linalg import NotPositiveDefinite
 
 # A peak this far below the best, in log density, has no say unless it is thousands of times wider.
@@ -25,7 +27,7 @@ MOST_GROUPS = 3
 
 def find_peaks(first: Peak) -> list[Peak]:
     """The distinct peaks that may hold mass, the highest first."""
-    peaks = [first]
+    peaks, rng = [first], np.random.default_rng(0)
 
     def abandon(reached: Conditional, hope: float) -> bool:
         return hope < peaks[0].centre.value - NEGLIGIBLE or any(meets(reached, peak.centre) for peak in peaks)
@@ -33,7 +35,7 @@ def find_peaks(first: Peak) -> list[Peak]:
     # This ends, since the density is bounded and each new search starts much higher.
     while True:
         origin = peaks[0].centre
-        for theta, field in _other_starts(origin):
+        for theta, field in chain(_other_starts(origin), random_starts(origin, rng)):
             progress.tick("Looking for other modes")
             found = Conditional.at(origin.model, theta, field, tolerance=0.02)
             if found and not (peak := climb(found, abandon)).abandoned:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from inlapy import models
+from inlapy import datasets, models
 from inlapy.fitting import build_model
 from inlapy.laplace import axes, rivals
 from inlapy.laplace.conditional import Conditional
@@ -12,6 +12,7 @@ from inlapy.laplace.optimiser import climb
 from inlapy.laplace.ridge import Ridges
 from inlapy.laplace.transport import Transport
 from inlapy.threads import quiet_numerics
+from validation.problems import grouped
 from validation.simulations import liu_spatial
 
 
@@ -32,6 +33,14 @@ def test_one_population_is_reversed_alone():
     place = best.model.places["beta_own"]
     first, second = (peak.field.x[place].reshape(16, -1) for peak in (best, rival))
     assert ((first * second).sum(axis=1) < -10).sum() == 1
+
+
+def test_random_starts_find_a_rival_that_no_reversal_leads_to():
+    women = grouped(datasets.load("denmark_mortality").query("sex == 'female'"), 10, 2)
+    peaks = rivals.find_peaks(climb(first_conditional(build_model(models.renshaw_haberman(), women))))
+    best, rival = (peak.centre for peak in peaks[:2])
+    assert rival.value > best.value - 1
+    assert rivals.separation(rival.field, best) > 3
 
 
 def test_the_value_does_not_depend_on_where_newton_stops():
