@@ -10,6 +10,7 @@ from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.engine import first_conditional
 from inlapy.laplace.optimiser import climb
 from inlapy.laplace.ridge import Ridges
+from inlapy.laplace.self_check import APART
 from inlapy.laplace.transport import Transport
 from inlapy.threads import quiet_numerics
 from validation.problems import grouped
@@ -40,7 +41,7 @@ def test_random_starts_find_a_rival_that_no_reversal_leads_to():
     peaks = rivals.find_peaks(climb(first_conditional(build_model(models.renshaw_haberman(), women))))
     best, rival = (peak.centre for peak in peaks[:2])
     assert rival.value > best.value - 1
-    assert rivals.separation(rival.field, best) > 3
+    assert rivals.separation(rival.field, best) > APART
 
 
 def test_the_value_does_not_depend_on_where_newton_stops():
