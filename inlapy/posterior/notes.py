@@ -11,7 +11,7 @@ from inlapy.model.approximation import Approximation
 CONFLICT = 10.0
 NARROW_FORECASTS = (
     "Forecast intervals take the regressions' form as true, and tend to be far too narrow: on German cancer deaths, "
-    "the 95% intervals of girosi-king held 56% to 75% of later counts, and about 80% with error=True. Run a backtest "
+    "the 95% intervals of girosi-king held 58% to 76% of later counts, and about 80% with error=True. Run a backtest "
     "before you publish them."
 )
 
