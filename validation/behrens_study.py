@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from inlapy.comparison import Comparison
 from validation.problems import Problem
 from validation.shared import publish, third_party
 
@@ -72,10 +71,9 @@ def measure(comparison):
 def main():
     rows = []
     for each in problems():
-        mcmc = each.mcmc()
-        row = {"problem": each.name, "mcmc_ess": round(mcmc.diagnostics.min_ess)}
+        row = {"problem": each.name, "mcmc_ess": round(each.mcmc().diagnostics.min_ess)}
         for method in ("linearized", "laplace"):
-            row |= {f"{method}_{name}": value for name, value in measure(Comparison(each.fit(method), mcmc)).items()}
+            row |= {f"{method}_{name}": value for name, value in measure(each.beside_mcmc(method)).items()}
         rows.append(row)
     table = pd.DataFrame(rows)
     publish("behrens_study", table)

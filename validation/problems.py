@@ -9,11 +9,14 @@ import pandas as pd
 from scipy.special import expit
 
 import inlapy
+from inlapy.comparison import Comparison
 from validation.shared import ROOT, MissingData, shared_path, third_party
 
 CACHE = ROOT / "validation" / ".cache"
 # The limits on the differences need this many effective draws.
 ESS, BUDGET = 2000, 150
+# Their own error is still a fifth of the limits, so a closer verdict, on either side, goes to a longer run.
+CLOSE, LONGER = (0.8, 1.25), 5
 
 LEE_CARTER = (
     "deaths ~ 0 + rw1(age, name='alpha', sum=None, prior=pc(3, 0.01)) "
@@ -38,13 +41,18 @@ class Problem:
             warnings.simplefilter("ignore", inlapy.InlapyWarning)
             return inlapy.fit(self.formula, self.data, method=method, **self.options, **more)
 
-    def mcmc(self, cores=None):
+    def mcmc(self, cores=None, length=1):
         """Kept on disk, so that a change to the approximation can be judged in seconds."""
         key = hashlib.sha256(f"{self.formula}{self.options}{self.data.to_csv()}".encode()).hexdigest()[:16]
-        if not (path := CACHE / f"{key}.inlapy").exists():
+        if not (path := CACHE / f"{key}-{length}.inlapy").exists():
             CACHE.mkdir(exist_ok=True)
-            self.fit("mcmc", ess=ESS, budget=BUDGET, cores=cores).save(path)
+            self.fit("mcmc", ess=length * ESS, budget=length * BUDGET, cores=cores).save(path)
         return inlapy.load(path)
+
+    def beside_mcmc(self, method):
+        first = Comparison(self.fit(method), self.mcmc())
+        is_close = CLOSE[0] < first.table["excess"].max() < CLOSE[1]
+        return Comparison(first.approximate, self.mcmc(length=LONGER)) if is_close else first
 
 
 def simulated():

@@ -4,7 +4,6 @@ import itertools
 
 import pandas as pd
 
-from inlapy.comparison import Comparison
 from inlapy.laplace.self_check import LIMITS
 from validation import behrens_study
 from validation.problems import ESS, calibration_problems
@@ -23,7 +22,7 @@ def problems():
 
 
 def judge(problem):
-    comparison = Comparison(problem.fit("laplace"), problem.mcmc())
+    comparison = problem.beside_mcmc("laplace")
     diagnostics, worst = comparison.approximate.diagnostics, comparison.table.nlargest(1, "excess").iloc[0]
     alarms = [name for name, (limit, _) in LIMITS.items() if diagnostics.details.get(name, 0) > limit]
     return {
