@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from inlapy.arrays import Floats
-from inlapy.laplace.newton import Field, Joint, Mode, find_mode
+from inlapy.laplace.newton import MOST_ROUNDING, Field, Joint, Mode, find_mode
 from inlapy.linalg import NotPositiveDefinite
 from inlapy.model.model import Model
 
@@ -44,7 +44,8 @@ class Conditional:
         except (NotPositiveDefinite, OverflowError):
             return None
         found = Conditional(mode)
-        return found if mode.converged and np.isfinite(found.rough_value) else None
+        accurate = np.isfinite(found.rough_value) and found.point.rounding <= MOST_ROUNDING
+        return found if mode.converged and accurate else None
 
     @cached_property
     def _moved(self) -> Floats:
@@ -144,8 +145,8 @@ class Conditional:
         # The adjoint of each row's predictor, and of its error.
         moved = model.predictor.multiply(self.point.jacobian, adjoint)
         rows = expansion.kept * moved + expansion.spread * self.row_tilt
-        x, error = self.field.x, self.field.error
-        by_weight, lifted = self.unexplained + self._fold[2], x + 2 * adjoint
+        x, error = model.flat.removed_from(self.field.x), self.field.error
+        by_weight, lifted = self.unexplained + self._fold[2], x + 2 * model.flat.removed_from(adjoint)
         products = (lifted[penalties.rows] * x[penalties.columns] + x[penalties.rows] * lifted[penalties.columns]) / 2
         by_weight[: penalties.count] -= penalties.traces(products) / 2
         if model.error is not None:
@@ -157,7 +158,7 @@ class Conditional:
         )
         own = hyper.gradient + by_weight @ hyper.weight_jacobian + by_family @ hyper.family_jacobian
         tethers = model.tethers
-        gaps = (x + adjoint)[tethers.nodes] - tethers.targets(hyper.theta)
+        gaps = (self.field.x + adjoint)[tethers.nodes] - tethers.targets(hyper.theta)
         return np.append(own, tethers.sds * tethers.precisions * gaps)
 
     @cached_property

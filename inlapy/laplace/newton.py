@@ -14,6 +14,9 @@ from inlapy.model.selection import STIFFNESS
 MOST_STEPS = 200
 MOST_CONJUGATE_STEPS = 15
 SHORTEST_STEP = 1e-9
+EPSILON = float(np.finfo(float).eps)
+# In log density. A search or a chain would take a greater rounding error whenever it is favourable, and then stay.
+MOST_ROUNDING = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,14 +54,21 @@ class Point:
         self.joint, self.x, self.error = joint, field.x, field.error
         self.base, self.jacobian = linearised or model.predictor.linearise(self.x)
         self.eta = self.base + self.error
-        self.pull = model.penalties.penalise(hyper.weights, self.x)
-        self.value = float(model.likelihood.log_density(self.eta, hyper.family).sum() - self.x @ self.pull / 2)
+        self.penalised = model.flat.removed_from(self.x)
+        self.pull = model.penalties.penalise(hyper.weights, self.penalised)
+        self.value = float(model.likelihood.log_density(self.eta, hyper.family).sum() - self.penalised @ self.pull / 2)
         for node, precision, target in joint.springs:
             gap = self.x.item(node) - target
             self.pull[node] += precision * gap
             self.value -= precision * gap * gap / 2
         if joint.error_precision is not None:
             self.value -= float(joint.error_precision * self.error @ self.error) / 2
+
+    @property
+    def rounding(self) -> float:
+        """About the error of `value`. It is large where a walk's sd is tiny beside a trend that is not flat."""
+        terms = self.joint.prior_precision[self.joint.model.pattern.diagonal] * self.penalised**2
+        return EPSILON * float(terms @ terms) ** 0.5
 
 
 class Expansion:

@@ -8,10 +8,11 @@ from inlapy.laplace import exact_checks
 from inlapy.laplace.conditional import Conditional
 from inlapy.laplace.curvature import Curvature
 from inlapy.laplace.integration import ACCEPTED_ERROR, Integral
-from inlapy.laplace.newton import Field
+from inlapy.laplace.newton import MOST_ROUNDING, Field
 from inlapy.laplace.region import Region
 from inlapy.laplace.rivals import separation
 from inlapy.laplace.tethering import nonlinearity
+from inlapy.linalg import NotPositiveDefinite
 
 # Each measure's limit, and what passing it means. `where` names the worst row or hyperparameter.
 LIMITS = {
@@ -30,6 +31,7 @@ LIMITS = {
     "sphere": (0.3, "An effect of unit length is so uncertain that it spreads over much of its sphere."),
     "sign": (0.02, "The sum of an effect of unit length may have either sign, which gives its levels two modes."),
     "structure_error": (0.3, "The coefficients with point masses depend on each other too much to be weighed singly."),
+    "rounding": (1e-4, "Digits are lost to rounding. Narrow the prior of a trend or level, or make it flat."),
 }
 WIDE = 0.9
 # In conditional sd. Two climbs that end nearer than this have found one mode of the field.
@@ -54,6 +56,7 @@ def judge(integral: Integral, curvature: Curvature, unweighed_modes: int) -> Dia
         "curvature": _curvature(centre, curvature),
         **_spheres(centre),
         "structure_error": integral.structure_error,
+        "rounding": _rounding(centre),
     }
     labels = [label.text for label in model.hyperparameters.labels] + ["a product"] * (1 + len(model.tethers))
     warnings = [
@@ -98,6 +101,18 @@ def _curvature(centre: Conditional, curvature: Curvature) -> float:
     variances = np.abs(centre.node_variances)
     nodes = curvature.nodes / (variances + 1e-12 * variances.max() + 1e-300)
     return float(max(nodes.max(), (centre.expansion.kept**2 * curvature.rows / (centre.variance + 1e-300)).max()))
+
+
+def _rounding(centre: Conditional) -> float:
+    """The log density's error. That of log|H| shows in how far log|c H| is from log|H| + dimension log c."""
+    model, factor, scale = centre.model, centre.factor, 1.3
+    normals = model.spheres.normals(centre.point.x) if model.spheres else None
+    try:
+        scaled = model.solver.factor(scale * centre.expansion.precision, normals)
+    except NotPositiveDefinite:
+        return MOST_ROUNDING
+    dimension = model.solver.dimension - (factor.rank - model.solver.rank)
+    return centre.point.rounding + abs(scaled.log_determinant - factor.log_determinant - dimension * np.log(scale))
 
 
 def _spheres(centre: Conditional) -> dict[str, float]:

@@ -65,7 +65,7 @@ def refit(joint: Joint, x: Floats, held: Booleans, eta: Floats) -> Field:
     model.placed.add_information(jacobian, weight * kept, values)
     diagonal = model.pattern.diagonal[held]
     values[diagonal] = HELD * (values[diagonal] + 1)
-    pull = model.penalties.penalise(joint.hyper.weights, x)
+    pull = model.penalties.penalise(joint.hyper.weights, model.flat.removed_from(x))
     gradient = model.predictor.multiply_transposed(jacobian, kept * (score + weight * (eta - base))) - pull
     x = x + model.solver.factor(values).solve(gradient * ~held)
     if precision is None:

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from inlapy.arrays import Floats
 from inlapy.errors import DataError
@@ -63,6 +64,9 @@ class Autoregression(Series, name="ar1"):
             cross = np.outer(ones, totals)
             self.penalties = Penalties.stack([self.penalties, Penalties.of(cross + cross.T - np.outer(totals, totals))])
             self.lags, self.lag_counts = np.unique(np.abs(self.distance[:, None] - self.distance), return_counts=True)
+
+    def decoupled(self) -> tuple[Penalties, sparse.csr_array] | None:
+        return None if self.conditions_given_trend else super().decoupled()
 
     def widened(self, axis: Axis) -> Series:
         plain = copy.copy(self)

@@ -125,6 +125,10 @@ class Prior(ABC):
         """What stands for log|Q| in the density, with its derivatives, where it cannot be had by factoring Q."""
         return None
 
+    def decoupled(self) -> tuple[Penalties, sparse.csr_array] | None:
+        """The penalties of u, and the shear S in x = (I + S) u with S S = 0, where that splits Q into blocks."""
+        return None
+
     def null_space(self) -> sparse.csc_array:
         """Independent columns that span the directions in which the prior is flat."""
         return sparse.csc_array((self.size, 0))

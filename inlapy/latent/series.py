@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame, tidy_numbers
@@ -73,7 +73,17 @@ class Series(Prior):
                 penalty = sum(part.count for part in parts)
                 self.selectable += (Selectable(self.coefficients[place], size + place, penalty, prior),)
                 parts.append(Penalties.diagonal(np.eye(len(precisions))[place]))
-        self.penalties = Penalties.stack(parts, [0] + [size] * (len(parts) - 1))
+        self._slabs = parts[1:]
+        self.penalties = Penalties.stack(parts, [0] + [size] * len(self._slabs))
+
+    def decoupled(self) -> tuple[Penalties, sparse.csr_array] | None:
+        """u holds the effect minus its trend, and then the coefficients."""
+        if not self._slabs:
+            return None
+        size, width = self.trend().shape
+        shear = sparse.hstack([sparse.csr_array((size + width, size)), np.pad(self.trend(), ((0, width), (0, 0)))])
+        penalties = Penalties.stack([self.structure(), *self._slabs], [0] + [size] * len(self._slabs))
+        return penalties, sparse.csr_array(shear)
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         weights, slopes = self.structure_weights(values)

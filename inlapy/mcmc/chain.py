@@ -8,7 +8,7 @@ import numpy as np
 
 from inlapy.arrays import Floats
 from inlapy.errors import FitError
-from inlapy.laplace.newton import Field, Joint, Point
+from inlapy.laplace.newton import MOST_ROUNDING, Field, Joint, Point
 from inlapy.linalg import NotPositiveDefinite
 from inlapy.mcmc import nuts
 from inlapy.mcmc.adaptation import Warmup
@@ -101,7 +101,7 @@ class Chain:
         except (NotPositiveDefinite, OverflowError):
             return None
         record.factorisations, record.weights = record.factorisations + whitening.factorisations, record.weights + 1
-        return whitening
+        return whitening if whitening.rounding <= MOST_ROUNDING else None
 
     def adopt(self, proposals: Proposals) -> None:
         self.proposals, self.located = proposals, proposals.locate(self.located.theta, self.located.included)

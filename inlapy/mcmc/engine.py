@@ -8,6 +8,7 @@ import numpy as np
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import FitError
 from inlapy.laplace.engine import Laplace
+from inlapy.laplace.self_check import LIMITS
 from inlapy.mcmc import work
 from inlapy.mcmc.chain import STATISTICS, WARMUP, Chain
 from inlapy.mcmc.chains import Chains
@@ -21,6 +22,8 @@ DEFAULT_ESS = 400
 # that by chance alone.
 LARGEST_RHAT = 1.02
 MOST_DIVERGENT = 0.01
+# At the Laplace fit's peak. The chains keep out of where it reaches 1, which is then at a thirtieth of the sd.
+LARGEST_ROUNDING = 1e-3
 # Past this many kept values, the chains are thinned.
 MOST_VALUES = 4e7
 # The shortest run, which may overspend a budget that is smaller than this.
@@ -41,6 +44,7 @@ class Sampler:
     def __init__(self, laplace: Laplace, sampling: Sampling, seed: int) -> None:
         self.sampling, self.reported_model = sampling, laplace.mixture.model
         self.model = model = laplace.integral.regions[0].model
+        self.rounding = laplace.diagnostics.details["rounding"]
         proposals = Proposals.of(laplace.integral.charts)
         self.chains = [Chain(model, proposals, number, seed) for number in range(CHAINS)]
         # A short run can miss a rare passage between modes, and then overstates its ESS.
@@ -122,6 +126,8 @@ class Sampler:
             )
         if divergent > MOST_DIVERGENT:
             warnings.append(f"{divergent:.1%} of the transitions diverged, so a region may be missed.")
+        if self.rounding > LARGEST_ROUNDING:
+            warnings.append(LIMITS["rounding"][1])
         details = {
             "min_ess": ess,
             "max_rhat": min(rhat, 1e9),

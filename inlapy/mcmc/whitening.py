@@ -23,6 +23,7 @@ class Whitening:
         self.model, self.joint = model, Joint(model, model.hyperparameters.at(theta))
         mode = find_mode(self.joint, guess, TOLERANCE, MOST_STEPS, TOLERANCE / 4)
         expansion, self.factorisations = mode.expansion, mode.steps
+        self.rounding = expansion.point.rounding
         self.factor, self.precision, self.ignored = expansion.factor, expansion.precision, expansion.factor.ignored
         self.centre = expansion.point.x + mode.step
         self.chart = Stereographic(model.spheres, expansion.point.x) if model.spheres else None

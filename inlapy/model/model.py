@@ -16,7 +16,7 @@ from inlapy.latent.fixed import Linear
 from inlapy.latent.penalties import Penalties, PlacedPenalties
 from inlapy.latent.prior import PRIORS, Context
 from inlapy.limits import MAX_ROWS
-from inlapy.linalg import Solver
+from inlapy.linalg import FlatDirections, Solver
 from inlapy.linalg.pattern import pattern_of
 from inlapy.model import identification, tethers
 from inlapy.model.hyperparameters import Hyperparameters
@@ -93,6 +93,7 @@ class Model:
         self.placed = PlacedPredictor(self.predictor, self.pattern)
         flat = sparse.block_diag([term.null_space for term in self.field], format="csc")
         self.solver = Solver(self.pattern, self.constraints, flat)
+        self.flat = FlatDirections(sparse.block_diag([term.flat for term in self.field]))
         memory.check(self.solver.bytes, f"Factoring the precision of {self.size:,} latent values")
 
     @cached_property

@@ -31,6 +31,17 @@ def add_outer(indptr: Array, rows: Array, left: Array, right: Array, values: Arr
 
 
 @kernel
+def project_out(indptr: Array, rows: Array, values: Array, x: Array) -> None:
+    """x -= N N' x, where N has these sparse orthonormal columns."""
+    for column in range(len(indptr) - 1):
+        along = 0.0
+        for at in range(indptr[column], indptr[column + 1]):
+            along += values[at] * x[rows[at]]
+        for at in range(indptr[column], indptr[column + 1]):
+            x[rows[at]] -= along * values[at]
+
+
+@kernel
 def penalise(rows: Array, columns: Array, values: Array, which: Array, weights: Array, x: Array, pull: Array) -> None:
     """pull += sum_k weights_k R_k x, from the entries of the lower triangles."""
     for at in range(len(values)):
