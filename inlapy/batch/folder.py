@@ -62,7 +62,7 @@ def check_batch_folder(folder: Path) -> None:
 
 
 @contextmanager
-def occupying(folder: Path) -> Iterator[Path]:
+def occupying(folder: Path, tasks: list[Task]) -> Iterator[Path]:
     """Hold the folder, and lend a scratch folder in it. The system frees the lock however this process ends."""
     lock = FileLock(folder / LOCK, timeout=0)
     try:
@@ -73,7 +73,8 @@ def occupying(folder: Path) -> Iterator[Path]:
     except (OSError, NotImplementedError) as error:
         raise InputError(f"The folder {folder} cannot be written to and locked: {error}.") from None
     try:
-        _clear_scratch(folder)
+        for place in (folder, *(folder / task.path for task in tasks)):
+            _clear_scratch(place)
         yield Path(tempfile.mkdtemp(prefix=SCRATCH, dir=folder)).absolute()
     finally:
         _clear_scratch(folder)
@@ -105,7 +106,6 @@ def store(folder: Path, task: Task, outcome: Outcome) -> Record:
     """Put a fit, or the reason why there is none, in the place of any earlier one."""
     record = _record(task, outcome)
     try:
-        _clear_scratch(folder / task.path)
         with publishing(folder / task.path) as scratch:
             for name, content in outcome.files.items():
                 (scratch / name).write_bytes(content)

@@ -52,7 +52,7 @@ def run(
     with ExitStack() as stack:
         bar = stack.enter_context(ProgressBar(quiet))
         client = None if scheduler is None else stack.enter_context(closing(cluster.connect(scheduler)))
-        scratch = stack.enter_context(folder.occupying(out))
+        scratch = stack.enter_context(folder.occupying(out, tasks))
         for note in notes:
             bar.tell(f"Note: {note}")
         records = {task.path: record for task in tasks if (record := folder.finished_record(out, task))}

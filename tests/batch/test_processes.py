@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -71,6 +72,14 @@ def test_a_killed_run_leaves_no_process_or_lock_and_resumes(undisturbed, tmp_pat
     wait_until(lambda: has_ended(child))
     assert 0 < run(job, tmp_path).skipped == 8 - len(attempted) < 8
     assert tables(tmp_path) == expected and not any(tmp_path.rglob(".inlapy-part-*"))
+
+
+def test_a_rerun_clears_the_scratch_of_a_fit_that_it_skips(undisturbed, tmp_path, attempted):
+    job, expected = undisturbed
+    out = shutil.copytree(job.with_name("out"), tmp_path / "out")
+    (out / "fits/lung/female/formula/.inlapy-part-left").mkdir()
+    assert run(job, out).skipped == 8 and not attempted
+    assert tables(out) == expected and not any(out.rglob(".inlapy-part-*"))
 
 
 @posix_only
