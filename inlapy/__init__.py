@@ -7,14 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from inlapy.errors import DataError, FitError, FormulaError, InlapyError, InlapyWarning, InputError, UnidentifiedError
-from inlapy.version import __version__
+from inlapy.support.version import __version__
 
 if TYPE_CHECKING:
     from inlapy import batch, calibration, datasets, models, mortality, plots
     from inlapy.backtests.run import backtest
     from inlapy.comparison import validate
     from inlapy.fitting import fit
-    from inlapy.io.graph import read_graph
+    from inlapy.io.graphs.graph import read_graph
     from inlapy.io.registry import read
     from inlapy.posterior.fit import Fit, load
 
@@ -32,7 +32,7 @@ _HOMES = {
     "load": "posterior.fit",
     "models": None,
     "read": "io.registry",
-    "read_graph": "io.graph",
+    "read_graph": "io.graphs.graph",
 }
 
 __all__ = [

@@ -12,12 +12,12 @@ import pandas as pd
 from inlapy.errors import InlapyWarning, InputError
 from inlapy.fitting import fit
 from inlapy.hyperpriors import Positive
-from inlapy.marginals import Empirical, Marginals
-from inlapy.mcmc.convergence import diagnose
-from inlapy.mcmc.engine import CHAINS
-from inlapy.model.named import NamedModel
+from inlapy.inference.marginals import Empirical, Marginals
+from inlapy.inference.mcmc.convergence import diagnose
+from inlapy.inference.mcmc.engine import CHAINS
+from inlapy.lgm.named import NamedModel
 from inlapy.posterior.fit import Fit
-from inlapy.threads import quiet_numerics
+from inlapy.support.threads import quiet_numerics
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

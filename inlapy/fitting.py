@@ -13,17 +13,18 @@ import pandas as pd
 
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import FitError, FormulaError, InlapyWarning, InputError, is_whole, unknown
-from inlapy.io.graph import as_structure
-from inlapy.laplace import engine, linearized
-from inlapy.mcmc.engine import DEFAULT_ESS, Sampler, Sampling
-from inlapy.mcmc.work import DEFAULT_BUDGET
-from inlapy.model.approximation import Approximation
-from inlapy.model.model import Model
-from inlapy.model.named import NamedModel
-from inlapy.model.specification import Specification
+from inlapy.inference import laplace as engine
+from inlapy.inference import linearized
+from inlapy.inference.approximation import Approximation
+from inlapy.inference.mcmc.engine import DEFAULT_ESS, Sampler, Sampling
+from inlapy.inference.mcmc.work import DEFAULT_BUDGET
+from inlapy.io.graphs.graph import as_structure
+from inlapy.lgm.model import Model
+from inlapy.lgm.named import NamedModel
+from inlapy.lgm.specification import Specification
 from inlapy.posterior.fit import Fit, check_seed
 from inlapy.posterior.notes import notes_on
-from inlapy.threads import quiet_numerics
+from inlapy.support.threads import quiet_numerics
 
 METHODS = ("auto", "laplace", "mcmc", "linearized")
 # Chains worse than this are no better a guide than a Laplace fit that failed its check.

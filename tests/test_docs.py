@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from inlapy.laplace.self_check import LIMITS
+from inlapy.inference.checks.self_check import LIMITS
 from inlapy.latent.prior import PRIORS
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -27,7 +27,7 @@ from dataclasses import replace
 from pathlib import Path
 from inlapy.jobs.inputs import read_inputs
 from inlapy.jobs.job import Job
-from inlapy.outputs import write_results
+from inlapy.reports.outputs import write_results
 from inlapy.jobs.results import run_job
 
 job = Job(Path("deaths.csv"), model="lee-carter", forecast=10, method="laplace", report=False)

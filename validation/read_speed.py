@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from inlapy.io.layout.table import read_table
 from inlapy.io.registry import read
-from inlapy.io.table import read_table
 
 LIMIT = 3
 REPEATS = 5

@@ -21,9 +21,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from threadpoolctl import threadpool_limits
 
-from inlapy.arrays import Floats
-from inlapy.mcmc.adaptation import Warmup
-from inlapy.mcmc.nuts import Density, State, transition
+from inlapy.inference.mcmc.adaptation import Warmup
+from inlapy.inference.mcmc.nuts import Density, State, transition
+from inlapy.support.arrays import Floats
 
 DIMENSIONS = (500, 5000)
 WARMUP, DRAWS, REPEATS = 200, 600, 3
@@ -115,7 +115,7 @@ def requirements(name: str) -> set[str]:
 
 
 def import_seconds(name: str) -> float:
-    module = "inlapy.mcmc.nuts" if name == "inlapy" else name
+    module = "inlapy.inference.mcmc.nuts" if name == "inlapy" else name
     loaded = "import time, numba, pandas, scipy.linalg, scipy.sparse, scipy.special, inlapy"
     code = f"{loaded}; start = time.process_time(); import {module}; print(time.process_time() - start)"
     runs = [subprocess.run([sys.executable, "-c", code], capture_output=True, check=True) for _ in range(REPEATS)]

@@ -4,7 +4,7 @@ import itertools
 
 import pandas as pd
 
-from inlapy.laplace.self_check import LIMITS
+from inlapy.inference.checks.self_check import LIMITS
 from validation import behrens_study
 from validation.problems import ESS, calibration_problems
 from validation.shared import MissingData, publish

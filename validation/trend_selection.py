@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import logsumexp, ndtri
 
 import inlapy
-from inlapy.mcmc.convergence import diagnose
-from inlapy.mcmc.engine import CHAINS
+from inlapy.inference.mcmc.convergence import diagnose
+from inlapy.inference.mcmc.engine import CHAINS
 from inlapy.models.populations import INCLUSION
 from validation.populations import japan
 from validation.shared import publish

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.backtests import scores
 from inlapy.families.family import read_family
 from inlapy.families.poisson import LARGEST_MEAN
-from inlapy.marginals import PROBABILITIES, SUMMARIES
+from inlapy.inference.marginals import PROBABILITIES, SUMMARIES
 from inlapy.posterior.fit import Fit
 from inlapy.posterior.prediction import BLOCK
+from inlapy.support.arrays import Floats
 
 
 def score_rows(fit: Fit, rows: pd.DataFrame, observed: Floats, draws: int) -> pd.DataFrame:

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy import progress
-from inlapy.arrays import Booleans, Floats
 from inlapy.backtests.cells import score_rows
 from inlapy.backtests.result import Backtest
 from inlapy.backtests.splits import Split, split_table
@@ -19,9 +17,11 @@ from inlapy.fitting import fit
 from inlapy.formula.frame import Frame, columns_in
 from inlapy.formula.syntax import parse_sides
 from inlapy.io.registry import tidy
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 from inlapy.models import catalogue
 from inlapy.mortality.arguments import whole_number
+from inlapy.support import progress
+from inlapy.support.arrays import Booleans, Floats
 
 __all__ = ["Backtest", "backtest"]
 

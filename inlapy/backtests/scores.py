@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
+from inlapy.support.arrays import Floats
 
 PIT_BINS = 10
 

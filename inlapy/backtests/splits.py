@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Booleans, Floats, Integers
 from inlapy.errors import DataError, InputError
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.latent.levels import Axis
 from inlapy.mortality.arguments import whole_number
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 # With fewer there is no trend to continue.
 FEWEST_FITTED = 3

@@ -13,7 +13,7 @@ from inlapy.errors import DataError, InlapyError, InlapyWarning
 from inlapy.jobs.folder import write_json
 from inlapy.jobs.inputs import choose_model
 from inlapy.jobs.results import Results, fit_arguments, run_job
-from inlapy.outputs import write_results
+from inlapy.reports.outputs import write_results
 
 NO_FUTURE = "The future table has no rows for this stratum."
 

@@ -10,7 +10,7 @@ from inlapy.fitting import METHODS, build_model, check_sampling
 from inlapy.jobs.inputs import choose_model
 from inlapy.jobs.results import fit_arguments
 from inlapy.posterior.future import future_rows
-from inlapy.threads import quiet_numerics
+from inlapy.support.threads import quiet_numerics
 
 
 def check_settings(batch: BatchJob) -> None:

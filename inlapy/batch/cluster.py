@@ -16,7 +16,7 @@ from inlapy.batch.attempt import Outcome
 from inlapy.batch.tasks import Task
 from inlapy.batch.worker import Worker
 from inlapy.errors import InputError
-from inlapy.version import __version__
+from inlapy.support.version import __version__
 
 # A worker process that has had no task for this many seconds is ended, so a batch leaves none on the cluster.
 IDLE = 3.0

@@ -14,9 +14,9 @@ from filelock import FileLock, Timeout
 from inlapy.batch.attempt import Outcome
 from inlapy.batch.tasks import Task
 from inlapy.errors import DataError, InputError, listing
-from inlapy.io.atomic import replacing
 from inlapy.jobs.folder import SCRATCH, check_folder, own_files, publishing, write_json
-from inlapy.version import __version__
+from inlapy.support.atomic import replacing
+from inlapy.support.version import __version__
 
 FORMAT = 1
 CONTENTS, RECORD, LOCK = "batch.json", "record.json", ".inlapy-lock"

@@ -11,7 +11,7 @@ import pandas as pd
 from inlapy.errors import InputError, unknown
 from inlapy.jobs.inputs import model_name
 from inlapy.jobs.job import KEYS, PATH_KEYS, Job, as_job, merge, read_keys
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 from inlapy.models import catalogue
 
 BATCH_KEYS = ("by", "models", "holdout", "origins", "time_limit")

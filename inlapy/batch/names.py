@@ -4,7 +4,7 @@ import hashlib
 import re
 import unicodedata
 
-from inlapy.marginals import SUMMARIES
+from inlapy.inference.marginals import SUMMARIES
 
 LONGEST = 24
 _WORD = re.compile(r"[a-z0-9]+(?:[-_][a-z0-9]+)*")

@@ -10,7 +10,7 @@ from inlapy.batch.folder import CONTENTS, Record, read_contents
 from inlapy.batch.names import column_name
 from inlapy.batch.tables import index_table
 from inlapy.errors import DataError, FitError, InputError, listing, unknown
-from inlapy.io.codes import as_code
+from inlapy.io.labels.codes import as_code
 from inlapy.jobs.folder import as_text, own_files
 from inlapy.posterior import fit as saved
 

@@ -13,15 +13,15 @@ import pandas as pd
 from inlapy.batch.job import BatchJob
 from inlapy.batch.names import folder_name
 from inlapy.errors import DataError, InputError, listing
-from inlapy.io.codes import as_code, in_order, match_codes
-from inlapy.io.files import load
-from inlapy.io.graph import Graph, as_structure
-from inlapy.io.names import find_column, require_column
-from inlapy.io.selection import select
+from inlapy.io.files.content import load
+from inlapy.io.graphs.graph import Graph, as_structure
+from inlapy.io.labels.codes import as_code, in_order, match_codes
+from inlapy.io.labels.names import find_column, require_column
+from inlapy.io.tidy.selection import select
 from inlapy.jobs.inputs import Inputs, read_inputs, select_future
 from inlapy.jobs.job import PATH_KEYS, Job
 from inlapy.posterior.fit import check_seed
-from inlapy.version import __version__
+from inlapy.support.version import __version__
 
 # These settings act only through the tables that they produce, or change no number.
 _NOT_IN_FINGERPRINT = (*PATH_KEYS, "graphs", "where", "ages", "years", "reading", "report")

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.calibration.measures import Measure, list_measures
 from inlapy.calibration.prior import regressions_in
 from inlapy.errors import InputError
@@ -14,6 +13,7 @@ from inlapy.latent.prior import Context
 from inlapy.latent.sections import Sections
 from inlapy.models.parts import column
 from inlapy.posterior.fit import Fit
+from inlapy.support.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from inlapy.arrays import Floats
 from inlapy.plots import canvas
+from inlapy.support.arrays import Floats
 
 
 def scatter_matrix(table: pd.DataFrame, targets: pd.Series, best: pd.Series) -> Figure:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.latent.sections import Sections
+from inlapy.support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,6 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import erf
 
-from inlapy import memory
-from inlapy.arrays import Floats, Integers
 from inlapy.calibration.measures import Measure, list_measures
 from inlapy.errors import FitError, InputError, listing, unknown
 from inlapy.families.family import Observations
@@ -18,11 +16,13 @@ from inlapy.fitting import build_model
 from inlapy.hyperpriors import Fixed
 from inlapy.latent.penalties import ConstrainedPenalties, Penalties
 from inlapy.latent.regressions import Regressions
+from inlapy.lgm.model import Model
+from inlapy.lgm.named import NamedModel
 from inlapy.linalg import Factor, NotPositiveDefinite
-from inlapy.model.model import Model
-from inlapy.model.named import NamedModel
 from inlapy.posterior.fit import check_draws, check_seed
-from inlapy.threads import quiet_numerics
+from inlapy.support import memory
+from inlapy.support.arrays import Floats, Integers
+from inlapy.support.threads import quiet_numerics
 
 
 class SmoothPrior:

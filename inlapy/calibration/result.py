@@ -9,7 +9,7 @@ import pandas as pd
 
 from inlapy.calibration.prior import SmoothPrior
 from inlapy.errors import listing
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from inlapy import progress
-from inlapy.arrays import Floats
 from inlapy.calibration.prior import SmoothPrior, positive
 from inlapy.calibration.result import Calibration
 from inlapy.errors import InputError, unknown
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
+from inlapy.support import progress
+from inlapy.support.arrays import Floats
 
 # Wider than the book's 0.01 to 2, since a log trend's sd is large where the trend cancels most of it.
 RANGE = (0.01, 20.0)

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from inlapy.errors import InlapyError, InputError
-from inlapy.version import __version__
+from inlapy.support.version import __version__
 
 
 class _Commands(click.Group):

@@ -25,7 +25,7 @@ def command(out: Path) -> None:
     from inlapy.jobs.inputs import read_inputs
     from inlapy.jobs.job import Job
     from inlapy.jobs.results import run_job
-    from inlapy.outputs import write_results
+    from inlapy.reports.outputs import write_results
 
     check_folder(out)
     data = datasets.path("denmark_mortality")

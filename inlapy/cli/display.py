@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from inlapy import progress
+from inlapy.support import progress
 
 # Quick work shows nothing. A log file gets a line this often.
 DELAY, LOG_INTERVAL = 1.0, 15.0

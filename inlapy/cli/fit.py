@@ -18,7 +18,7 @@ def command(source: Path, out: Path, **given: Any) -> None:
     from inlapy.jobs.folder import check_folder, publishing
     from inlapy.jobs.inputs import choose_model, read_inputs
     from inlapy.jobs.results import run_job
-    from inlapy.outputs import write_results
+    from inlapy.reports.outputs import write_results
 
     job = flags.read_job(source, given)
     check_folder(out)

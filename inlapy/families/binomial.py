@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit, gammaln, ndtr
 
-from inlapy.arrays import Booleans, Floats
 from inlapy.families.family import Family, Observations, Parameters
+from inlapy.support.arrays import Booleans, Floats
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 # Past this variance of eta the logistic curve is too sharp a step for those nodes.

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from inlapy.arrays import Booleans, Floats
 from inlapy.errors import FormulaError, unknown
 from inlapy.formula.options import check_options
 from inlapy.formula.syntax import Node, parse_expression
 from inlapy.hyperpriors import Setting
+from inlapy.support.arrays import Booleans, Floats
 
 FAMILIES: dict[str, type["Family"]] = {}
 Parameters = Sequence[Any]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from inlapy.arrays import Floats
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import PenalisedSd, read_sd_prior
+from inlapy.support.arrays import Floats
 
 
 class Gaussian(Family, names=("gaussian", "normal")):

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy.special import digamma, gammaln, polygamma, xlogy
 
-from inlapy.arrays import Floats
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.families.poisson import LARGEST_MEAN
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import Fixed, GammaPower, Positive, Setting, positive_numbers, unknown_prior
+from inlapy.support.arrays import Floats
 
 # From here on Stirling's series is exact to rounding, while differences of log-gamma values lose digits.
 LARGE_SIZE = 100.0

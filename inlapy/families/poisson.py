@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from inlapy.arrays import Floats
 from inlapy.families.family import Family, Observations, Parameters
+from inlapy.support.arrays import Floats
 
 # NumPy refuses larger means; only draws far out in a vague prior reach it.
 LARGEST_MEAN = 1e18

@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Booleans, Floats
 from inlapy.errors import DataError, unknown
 from inlapy.formula.syntax import Node
+from inlapy.support.arrays import Booleans, Floats
 
 # Name: (number of arguments, function). `mean` is handled apart, because prediction must replay it.
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Floats]]] = {

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any, Literal
 
 from inlapy.errors import FormulaError
-from inlapy.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
+from inlapy.support.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 
 _TOKEN = re.compile(
     r"""(?P<space>\s+|\#[^\n]*)

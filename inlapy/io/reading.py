@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError, InputError, unknown
-from inlapy.io.names import AXES
+from inlapy.io.labels.names import AXES
 
 # Labels that are not intervals keep these lower bounds until the rows that carry them are settled.
 TOTAL, UNKNOWN, OPEN = -1e9, -2e9, -3e9

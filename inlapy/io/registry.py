@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError, InputError, listing, unknown
-from inlapy.io import align
-from inlapy.io.align import Side
-from inlapy.io.cells import distinct, labels_of
-from inlapy.io.codes import as_code
-from inlapy.io.files import PathLike
-from inlapy.io.interpret import interpret
-from inlapy.io.names import AXES, BOUNDS, CORE, find_column
-from inlapy.io.nesting import nesting_notes
-from inlapy.io.numbers import whole_if_possible
-from inlapy.io.producers import hidden_rows
+from inlapy.io.files.cells import distinct, labels_of
+from inlapy.io.files.content import PathLike
+from inlapy.io.labels.codes import as_code
+from inlapy.io.labels.names import AXES, BOUNDS, CORE, find_column
+from inlapy.io.labels.numbers import whole_if_possible
+from inlapy.io.layout.interpret import interpret
+from inlapy.io.layout.sources import interpreted, open_blocks, population_sheet_in
+from inlapy.io.producers.rules import hidden_rows
 from inlapy.io.reading import Choices, Reading, amount, listed, span
-from inlapy.io.regroup import at_mid_year
-from inlapy.io.selection import Range, Where, matching, require_unique_cells, select
-from inlapy.io.sources import interpreted, open_blocks, population_sheet_in
-from inlapy.io.sums import sum_over
-from inlapy.io.totals import has_value, note_changing_groups, strata_of, with_settled_axes, without_totals
+from inlapy.io.tidy import align
+from inlapy.io.tidy.align import Side
+from inlapy.io.tidy.nesting import nesting_notes
+from inlapy.io.tidy.regroup import at_mid_year
+from inlapy.io.tidy.selection import Range, Where, matching, require_unique_cells, select
+from inlapy.io.tidy.sums import sum_over
+from inlapy.io.tidy.totals import has_value, note_changing_groups, strata_of, with_settled_axes, without_totals
 
 __all__ = ["read", "require_unique_cells", "select", "tidy"]
 

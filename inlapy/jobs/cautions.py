@@ -4,7 +4,7 @@ import pandas as pd
 
 from inlapy.formula.frame import columns_in
 from inlapy.formula.syntax import parse_sides
-from inlapy.io.nesting import nesting_notes, total_notes
+from inlapy.io.tidy.nesting import nesting_notes, total_notes
 from inlapy.jobs.job import Job
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 from inlapy.errors import DataError, InputError
 from inlapy.formula.frame import columns_in
 from inlapy.formula.syntax import parse_sides
-from inlapy.io.graph import as_structure
-from inlapy.io.names import find_column, plain_name, role_of
-from inlapy.io.selection import select
-from inlapy.io.table import read_table
+from inlapy.io.graphs.graph import as_structure
+from inlapy.io.labels.names import find_column, plain_name, role_of
+from inlapy.io.layout.table import read_table
+from inlapy.io.tidy.selection import select
 from inlapy.jobs.job import Job
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 
 # The choices that also apply to a table that is read with its own columns.
 _PLAIN = ("sheet", "encoding", "decimal")

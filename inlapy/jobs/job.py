@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from inlapy.errors import InputError, unknown
+from inlapy.inference.mcmc.engine import DEFAULT_ESS
+from inlapy.inference.mcmc.work import DEFAULT_BUDGET
+from inlapy.io.files.toml import read_settings
 from inlapy.io.reading import Choices
-from inlapy.io.settings import read_settings
-from inlapy.mcmc.engine import DEFAULT_ESS
-from inlapy.mcmc.work import DEFAULT_BUDGET
 
 READING_KEYS = (*(choice.name for choice in fields(Choices)), "mid_year")
 PATH_KEYS = ("data", "population", "future", "geojson")

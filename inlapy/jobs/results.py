@@ -18,7 +18,7 @@ from inlapy.jobs.job import Job
 from inlapy.mortality.classical import reported_effects
 from inlapy.mortality.usual import usual_tables
 from inlapy.posterior.fit import Fit
-from inlapy.version import __version__
+from inlapy.support.version import __version__
 
 
 @dataclass(frozen=True)

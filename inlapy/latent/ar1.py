@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats
 from inlapy.errors import DataError
 from inlapy.formula.options import flag, is_constant
 from inlapy.formula.syntax import Node
@@ -17,6 +16,7 @@ from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, with_scale
 from inlapy.latent.series import Series
 from inlapy.latent.spike import Spike, read_coefficient_prior
+from inlapy.support.arrays import Floats
 
 # R-INLA's default: precision 0.15 on log((1 + rho) / (1 - rho)).
 DEFAULT_LOGIT_SD = 0.15**-0.5

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame
 from inlapy.formula.syntax import Node
-from inlapy.io.graph import Graph, as_graph
+from inlapy.io.graphs.graph import Graph, as_graph
 from inlapy.latent.penalties import Penalties, standardised
 from inlapy.latent.prior import Context, Prior, indicators
+from inlapy.support.arrays import Floats, Integers
 
 
 class Areal(Prior):

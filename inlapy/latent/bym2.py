@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
-from inlapy.arrays import Floats
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import Bounded, Setting, read_bounded_prior, read_tail
 from inlapy.latent.areal import Areal
 from inlapy.latent.penalties import ConstrainedPenalties, Penalties
 from inlapy.latent.prior import Context, with_scale
+from inlapy.support.arrays import Floats
 
 # R-INLA cuts the prior of phi at this logit and renormalises it.
 HIGHEST_LOGIT = 12.0

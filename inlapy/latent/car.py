@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from inlapy.arrays import Floats
 from inlapy.formula.options import flag
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import Beta, read_bounded_prior
 from inlapy.latent.areal import Areal
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, with_scale
+from inlapy.support.arrays import Floats
 
 MOST_NODES_FOR_DENSE_SPECTRUM = 300
 

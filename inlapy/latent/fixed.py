@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import normal_text
@@ -14,6 +13,7 @@ from inlapy.latent.levels import levels_present, match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Prior
 from inlapy.latent.spike import Selectable, Spike, read_coefficient_prior
+from inlapy.support.arrays import Floats, Integers
 
 SLOPE_SD = 1000**0.5
 

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import flag
 from inlapy.formula.syntax import Node
-from inlapy.io.graph import Graph
+from inlapy.io.graphs.graph import Graph
 from inlapy.latent.levels import Axis, levels_present
 from inlapy.latent.penalties import Penalties, standardised
 from inlapy.latent.prior import Context, Prior
+from inlapy.support.arrays import Floats, Integers
 
 # Eigenvalues below this share of the largest are rounding error. An rw2 over 1,000 levels has 3e-11.
 RANK_TOLERANCE = 1e-13

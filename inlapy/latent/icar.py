@@ -2,11 +2,11 @@
 
 from scipy import sparse
 
-from inlapy.arrays import Integers
 from inlapy.formula.options import flag
 from inlapy.formula.syntax import Node
 from inlapy.latent.areal import Areal
 from inlapy.latent.prior import Context
+from inlapy.support.arrays import Integers
 
 
 class Icar(Areal, name="icar"):

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import number
 from inlapy.formula.syntax import Node
@@ -14,6 +13,7 @@ from inlapy.latent import von_mises
 from inlapy.latent.levels import levels_present, match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, Prior
+from inlapy.support.arrays import Floats
 
 
 class Iid(Prior, name="iid"):

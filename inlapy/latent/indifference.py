@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats
 from inlapy.latent.sections import Covariates
+from inlapy.support.arrays import Floats
 
 # By the number of polynomials in age that are free.
 _SHAPES = {1: "the same at every age", 2: "linear in age", 3: "quadratic in age", 4: "cubic in age"}

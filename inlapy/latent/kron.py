@@ -7,13 +7,13 @@ from functools import reduce
 import numpy as np
 from scipy import linalg, sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import check_options
 from inlapy.formula.syntax import Node
 from inlapy.latent.levels import check_level_count
 from inlapy.latent.penalties import ConstrainedPenalties, Penalties
 from inlapy.latent.prior import PRIORS, Context, Extension, LinearMap, Prior, with_scale
+from inlapy.support.arrays import Floats, Integers
 
 
 class Kronecker(Prior, name="kron"):

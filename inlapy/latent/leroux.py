@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inlapy.arrays import Floats
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import Beta, read_bounded_prior
 from inlapy.latent.areal import Areal
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, with_scale
+from inlapy.support.arrays import Floats
 
 
 class Leroux(Areal, name="leroux"):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats, Integers
 from inlapy.errors import DataError
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.formula.syntax import Node
-from inlapy.limits import MAX_LEVELS
+from inlapy.support.arrays import Floats, Integers
+from inlapy.support.limits import MAX_LEVELS
 
 # A spacing is a whole number of steps if it is this close to one.
 GRID_TOLERANCE = 1e-6

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.linalg import Factor, Pattern, Solver
+from inlapy.support.arrays import Floats, Integers
 from inlapy_kernels import symmetric
 
 

@@ -8,16 +8,16 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.errors import DataError, unknown
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import word
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import Setting, read_sd_prior
-from inlapy.io.graph import Graph
+from inlapy.io.graphs.graph import Graph
 from inlapy.latent.levels import match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.spike import Selectable
+from inlapy.support.arrays import Floats, Integers
 
 PRIORS: dict[str, type["Prior"]] = {}
 LinearMap = Callable[[Floats], Floats]

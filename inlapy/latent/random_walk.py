@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats
 from inlapy.errors import DataError
 from inlapy.formula.options import flag, is_constant
 from inlapy.formula.syntax import Node
@@ -13,6 +12,7 @@ from inlapy.latent.penalties import Penalties, standardised
 from inlapy.latent.prior import Context, Prior
 from inlapy.latent.series import Series
 from inlapy.latent.spike import read_coefficient_prior
+from inlapy.support.arrays import Floats
 
 FLAT = (0.0, np.inf)
 # Rounding moves a mean by about 1e-15 sd times the structure's condition number.

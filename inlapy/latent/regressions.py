@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.errors import DataError, listing
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import check_options, is_constant, number, word
@@ -17,6 +16,7 @@ from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Prior
 from inlapy.latent.sections import ROUNDING, Covariates, Sections
 from inlapy.latent.smoothness import Smoothness, differences, null_space, total_variance
+from inlapy.support.arrays import Floats, Integers
 
 AXES = ("group", "age", "time")
 

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inlapy import memory
-from inlapy.arrays import Booleans, Floats, Integers
 from inlapy.errors import DataError
 from inlapy.formula.frame import Frame, columns_in, tidy_numbers
 from inlapy.formula.options import is_constant, number
@@ -16,6 +14,8 @@ from inlapy.formula.syntax import Node
 from inlapy.latent.areal import Areal
 from inlapy.latent.levels import Axis, check_level_count, label_text, levels_present, match_levels
 from inlapy.latent.prior import Context
+from inlapy.support import memory
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 # A covariate with less than this share of its sd left after the others costs a factorisation ten of its digits.
 LEAST_INDEPENDENCE = 1e-5

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import normal_text
@@ -15,6 +14,7 @@ from inlapy.latent.levels import Axis, match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, LinearMap, Prior
 from inlapy.latent.spike import Selectable, Spike
+from inlapy.support.arrays import Floats, Integers
 
 
 class Series(Prior):

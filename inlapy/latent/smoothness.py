@@ -8,9 +8,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components, laplacian
 
-from inlapy import memory
-from inlapy.arrays import Booleans, Floats, Integers
 from inlapy.latent.levels import Axis
+from inlapy.support import memory
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 # In an orthonormal basis and with unit weights, a penalty's eigenvalue below this is rounding error.
 NULL_TOLERANCE = 1e-11

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from inlapy.formula.options import check_options, number
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import read_normal, unknown_prior
-from inlapy.io.graph import Graph, as_graph
+from inlapy.io.graphs.graph import Graph, as_graph
 
 if TYPE_CHECKING:
     from inlapy.latent.prior import Context

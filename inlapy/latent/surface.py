@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.formula.options import number
 from inlapy.formula.syntax import Node
@@ -15,6 +14,7 @@ from inlapy.latent.levels import check_level_count
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, LinearMap, Prior
 from inlapy.latent.series import Series
+from inlapy.support.arrays import Floats, Integers
 
 # A quadratic B-spline has this many pieces at any point.
 PIECES = 3

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers
 from inlapy.linalg.constraints import surviving, unit_rows, without_rounding_error
 from inlapy.linalg.pattern import Pattern, distinct
+from inlapy.support.arrays import Floats, Integers
 
 # Kriging costs one solve a constraint at every factorisation, which stays minor up to here.
 MOST_KRIGED = 24

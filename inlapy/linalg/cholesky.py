@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from inlapy.arrays import Floats
 from inlapy.linalg.pattern import Pattern
+from inlapy.support.arrays import Floats
 
 
 class NotPositiveDefinite(ArithmeticError):

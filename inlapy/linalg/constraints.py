@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
-from inlapy.arrays import Floats, Integers
+from inlapy.support.arrays import Floats, Integers
 
 # Among vectors of unit length, a singular value below this is rounding error.
 RANK_TOLERANCE = 1e-9

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, compact
 from inlapy.linalg.constraints import blocks
+from inlapy.support.arrays import Floats, compact
 from inlapy_kernels import symmetric
 
 # A block with more overlapping directions is left in, since its orthonormal basis would be dense and slow.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers, compact
+from inlapy.support.arrays import Floats, Integers, compact
 from inlapy_kernels import symmetric
 
 

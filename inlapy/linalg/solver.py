@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError, unknown
 from inlapy.linalg.basis import MOST_KRIGED, Basis, Congruence
 from inlapy.linalg.cholesky import Analysis, Cholesky, DenseAnalysis, NotPositiveDefinite
 from inlapy.linalg.constraints import orthonormal_columns, pins, unit_rows
 from inlapy.linalg.pattern import Pattern
 from inlapy.linalg.sparse_cholesky import CholmodAnalysis, SuperluAnalysis, cholmod
+from inlapy.support.arrays import Floats
 
 BACKENDS: dict[str, Callable[[Pattern], Analysis]] = {
     "lapack": DenseAnalysis,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from inlapy.arrays import Floats, Integers, compact
 from inlapy.linalg.cholesky import NotPositiveDefinite, log_determinant_of
 from inlapy.linalg.pattern import Pattern
 from inlapy.linalg.supernodes import Supernodes
+from inlapy.support.arrays import Floats, Integers, compact
 from inlapy_kernels import triangular
 
 THOROUGH = 100_000

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from inlapy.arrays import Booleans, Integers, compact
 from inlapy.linalg.pattern import Pattern
+from inlapy.support.arrays import Booleans, Integers, compact
 from inlapy_kernels import triangular
 
 # A wider panel would spend its time in its own triangle, for which BLAS is not used.

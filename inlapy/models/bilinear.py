@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
 

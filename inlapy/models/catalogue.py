@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from inlapy.errors import InputError, unknown
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 
 Maker = TypeVar("Maker", bound=Callable[..., NamedModel])
 CATALOGUE: dict[str, Callable[..., NamedModel]] = {}

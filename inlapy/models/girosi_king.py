@@ -12,7 +12,7 @@ from inlapy.errors import DataError, InputError
 from inlapy.families.family import read_family
 from inlapy.formula.frame import Frame
 from inlapy.formula.syntax import parse_expression
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
 

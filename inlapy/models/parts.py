@@ -11,9 +11,9 @@ import pandas as pd
 from inlapy.errors import DataError, InputError, listing, unknown
 from inlapy.families.family import read_family
 from inlapy.formula.frame import Frame
-from inlapy.io.nesting import nesting_notes
 from inlapy.io.registry import require_unique_cells, tidy
-from inlapy.model.named import NamedModel
+from inlapy.io.tidy.nesting import nesting_notes
+from inlapy.lgm.named import NamedModel
 
 COLUMNS = ("age", "year", "deaths", "exposure")
 PRIORS = ("default", "published")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 from inlapy.models import parts, strata
 from inlapy.models.catalogue import named_model
 

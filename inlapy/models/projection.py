@@ -1,6 +1,6 @@
 """The default model, made for forecasts."""
 
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
 

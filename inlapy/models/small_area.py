@@ -1,6 +1,6 @@
 """The default model when a graph is given."""
 
-from inlapy.model.named import NamedModel
+from inlapy.lgm.named import NamedModel
 from inlapy.models import parts, strata
 from inlapy.models.catalogue import named_model
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Booleans, Floats
 from inlapy.errors import InputError
 from inlapy.formula.frame import columns_in
 from inlapy.hyperpriors import HyperPrior
+from inlapy.inference.mcmc.chains import Chains
 from inlapy.latent.fixed import FixedEffect
-from inlapy.mcmc.chains import Chains
 from inlapy.posterior import future
 from inlapy.posterior.fit import Fit
+from inlapy.support.arrays import Booleans, Floats
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError, is_whole
+from inlapy.support.arrays import Floats
 
 Numbers = float | Sequence[float] | None
 

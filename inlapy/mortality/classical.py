@@ -9,8 +9,8 @@ from inlapy.errors import InlapyWarning, InputError
 from inlapy.formula.options import word
 from inlapy.formula.syntax import Node
 from inlapy.formula.tree import Sum, parse_formula
+from inlapy.inference.marginals import SUMMARIES, Empirical
 from inlapy.latent.prior import PRIORS
-from inlapy.marginals import SUMMARIES, Empirical
 from inlapy.posterior.fit import Fit
 
 DRAWS = 4000

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from inlapy.arrays import Floats
+from inlapy.support.arrays import Floats
 
 # A table that is extrapolated ends with this open age, as in the Human Mortality Database.
 OLDEST = 110

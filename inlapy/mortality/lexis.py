@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Booleans, Floats, Integers
 from inlapy.errors import DataError, InputError, listing
 from inlapy.formula.frame import Frame, tidy_numbers
-from inlapy.io.ages import YOUNGEST_OPEN_GROUP
-from inlapy.io.sexes import parse_sex
+from inlapy.io.labels.ages import YOUNGEST_OPEN_GROUP
+from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import Axis
 from inlapy.mortality import access
 from inlapy.mortality.arguments import numbers, whole_number
 from inlapy.mortality.decrements import OLDEST
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.posterior.fit import Fit
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 # In old age no single year holds this many times the deaths of the year before, but an open group does.
 OPEN_SURPLUS = 1.5

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError, unknown
 from inlapy.mortality.arguments import Numbers, number_above, numbers, whole_number
 from inlapy.mortality.decrements import Decrements
@@ -14,6 +13,7 @@ from inlapy.mortality.lexis import Lexis
 from inlapy.mortality.schedules import measure
 from inlapy.mortality.survival import AtAges, Survival, WholeTables
 from inlapy.posterior.fit import Fit
+from inlapy.support.arrays import Floats
 
 TIMINGS = {"due": 0, "immediate": 1}
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Integers
 from inlapy.latent.levels import label_text
 from inlapy.mortality import access
 from inlapy.posterior.fit import Fit
+from inlapy.support.arrays import Integers
 
 
 def population_columns(fit: Fit, axes: Sequence[str]) -> list[str]:

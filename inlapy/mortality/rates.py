@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError, unknown
 from inlapy.latent.levels import label_text
 from inlapy.mortality.arguments import Numbers, number_above
@@ -15,6 +14,7 @@ from inlapy.mortality.populations import number_populations, population_names
 from inlapy.mortality.schedules import Batch, labelled, measure, periods, summarise
 from inlapy.mortality.standards import regroup
 from inlapy.posterior.fit import Fit
+from inlapy.support.arrays import Floats
 
 PER = 100_000
 

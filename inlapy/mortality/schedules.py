@@ -7,14 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats, Integers
 from inlapy.errors import DataError
-from inlapy.io.numbers import whole_if_possible
-from inlapy.marginals import SUMMARIES, Empirical
+from inlapy.inference.marginals import SUMMARIES, Empirical
+from inlapy.io.labels.numbers import whole_if_possible
 from inlapy.mortality import access
 from inlapy.mortality.arguments import whole_number
 from inlapy.mortality.lexis import Lexis
-from inlapy.threads import quiet_numerics
+from inlapy.support.arrays import Floats, Integers
+from inlapy.support.threads import quiet_numerics
 
 # A batch holds about this many values.
 BATCH = 400_000

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError, unknown
 from inlapy.mortality.lexis import age_span
+from inlapy.support.arrays import Floats
 
 # By five years of age from birth, the last group being open.
 # fmt: off

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError
 from inlapy.mortality import schedules
 from inlapy.mortality.arguments import Numbers, number_above, numbers
@@ -14,6 +13,7 @@ from inlapy.mortality.closure import choose_closure
 from inlapy.mortality.decrements import Decrements, extrapolated, years_lived_by_the_dying
 from inlapy.mortality.lexis import Lexis, age_span
 from inlapy.mortality.schedules import Batch, labelled, summarise
+from inlapy.support.arrays import Floats
 
 RADIX = 100_000
 

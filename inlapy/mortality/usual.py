@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError
 from inlapy.mortality.decrements import Decrements
 from inlapy.mortality.lexis import Lexis
@@ -13,6 +12,7 @@ from inlapy.mortality.rates import Exceedance, Standardised
 from inlapy.mortality.schedules import Measure, measure, periods
 from inlapy.mortality.survival import AtAges, Survival
 from inlapy.posterior.fit import Fit
+from inlapy.support.arrays import Floats
 
 PENSION_AGE = 65
 

@@ -17,10 +17,10 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError, unknown
 from inlapy.latent.levels import Axis as Levels
 from inlapy.latent.levels import label_text
+from inlapy.support.arrays import Floats
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

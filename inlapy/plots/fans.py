@@ -8,13 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from inlapy.arrays import Floats
 from inlapy.errors import DataError, InputError
 from inlapy.latent.levels import label_text
 from inlapy.mortality import access
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.plots import canvas
 from inlapy.posterior.fit import Fit
+from inlapy.support.arrays import Floats
 
 RATES = ["rate_q025", "rate_q50", "rate_q975"]
 INNER = {"q10": 0.1, "q90": 0.9, "q25": 0.25, "q75": 0.75}

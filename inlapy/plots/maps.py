@@ -12,11 +12,11 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from inlapy.arrays import Floats
 from inlapy.errors import DataError, InputError, listing, unknown
 from inlapy.latent.levels import label_text
 from inlapy.plots import canvas
 from inlapy.plots.outlines import Outline, match_regions, read_outlines
+from inlapy.support.arrays import Floats
 
 VALUES = ("probability", "mean", "rate_mean")
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from inlapy.arrays import Floats
 from inlapy.mortality import access
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.plots import canvas
 from inlapy.posterior.fit import Fit
-from inlapy.threads import quiet_numerics
+from inlapy.support.arrays import Floats
+from inlapy.support.threads import quiet_numerics
 
 # The same on every figure, so that fits can be compared by eye.
 LIMIT = 4.0

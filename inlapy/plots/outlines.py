@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from inlapy.arrays import Floats
 from inlapy.errors import DataError, InputError, listing, unknown
-from inlapy.io.files import decode, load
+from inlapy.io.files.content import decode, load
 from inlapy.latent.levels import label_text
+from inlapy.support.arrays import Floats
 
 
 @dataclass(frozen=True)

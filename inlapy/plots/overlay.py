@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from inlapy.marginals import Marginals
+from inlapy.inference.marginals import Marginals
 from inlapy.plots import canvas
 
 

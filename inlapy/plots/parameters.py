@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError
 from inlapy.hyperpriors import HyperPrior
 from inlapy.mortality import access
@@ -15,6 +14,7 @@ from inlapy.mortality.populations import population_names
 from inlapy.plots import canvas
 from inlapy.posterior.fit import Fit
 from inlapy.posterior.marginal import Marginal
+from inlapy.support.arrays import Floats
 
 MOST_POINTS = 1000
 

@@ -15,16 +15,16 @@ from scipy import sparse
 
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import DataError, InlapyError
-from inlapy.io.atomic import replacing
-from inlapy.io.graph import Graph
-from inlapy.laplace.mixture import Mixture
-from inlapy.limits import MAX_FILE_BYTES
-from inlapy.mcmc.chains import Chains
-from inlapy.model.approximation import Approximation
-from inlapy.model.model import Model
-from inlapy.model.specification import Specification
+from inlapy.inference.approximation import Approximation
+from inlapy.inference.gaussian.mixture import Mixture
+from inlapy.inference.mcmc.chains import Chains
+from inlapy.io.graphs.graph import Graph
+from inlapy.lgm.model import Model
+from inlapy.lgm.specification import Specification
 from inlapy.posterior.stored_table import restore_table, store_table
-from inlapy.version import __version__
+from inlapy.support.atomic import replacing
+from inlapy.support.limits import MAX_FILE_BYTES
+from inlapy.support.version import __version__
 
 FORMAT = 1
 KINDS: dict[str, Any] = {Mixture.kind: Mixture, Chains.kind: Chains}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inlapy.model.approximation import Approximation
+from inlapy.inference.approximation import Approximation
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from inlapy.diagnostics import Diagnostics
 from inlapy.latent.fixed import FixedEffect
-from inlapy.model.model import Model
+from inlapy.lgm.model import Model
 from inlapy.posterior.effects import Effect
 
 ENGINES = {"laplace": "nested Laplace approximation", "mcmc": "MCMC", "linearized": "one linearisation point"}

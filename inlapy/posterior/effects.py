@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Integers
 from inlapy.errors import InputError, unknown
 from inlapy.latent.fixed import FixedEffect
 from inlapy.latent.levels import label_text
-from inlapy.model.model import Model
-from inlapy.model.term import Term
+from inlapy.lgm.model import Model
+from inlapy.lgm.term import Term
+from inlapy.support.arrays import Integers
 
 Value = TypeVar("Value")
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from inlapy.errors import InputError
-from inlapy.mcmc.chain import STATISTICS
-from inlapy.mcmc.chains import Chains
-from inlapy.model.approximation import Approximation
+from inlapy.inference.approximation import Approximation
+from inlapy.inference.mcmc.chain import STATISTICS
+from inlapy.inference.mcmc.chains import Chains
 from inlapy.posterior.effects import Effect
 from inlapy.posterior.prediction import Prediction
 from inlapy.posterior.samples import Samples
-from inlapy.threads import quiet_numerics
+from inlapy.support.threads import quiet_numerics
 
 LAPLACE_DRAWS = 1000
 _ARVIZ_NAMES = {"acceptance": "acceptance_rate", "leapfrogs": "n_steps", "divergent": "diverging"}

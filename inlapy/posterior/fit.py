@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy import memory
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import InputError, is_whole, unknown
-from inlapy.marginals import SUMMARIES, Marginals
-from inlapy.model.approximation import Approximation, Draws
+from inlapy.inference.approximation import Approximation, Draws
+from inlapy.inference.marginals import SUMMARIES, Marginals
 from inlapy.posterior import archive, description, export, row_tables, structures
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
@@ -22,7 +21,8 @@ from inlapy.posterior.future import future_rows
 from inlapy.posterior.marginal import Marginal
 from inlapy.posterior.prediction import Prediction, check_rows
 from inlapy.posterior.samples import Samples
-from inlapy.threads import quiet_numerics
+from inlapy.support import memory
+from inlapy.support.threads import quiet_numerics
 
 
 class Fit:

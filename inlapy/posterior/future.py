@@ -7,11 +7,11 @@ import pandas as pd
 
 from inlapy.errors import DataError, InlapyWarning, InputError, is_whole, listing
 from inlapy.formula.frame import Frame, columns_in, tidy_numbers
-from inlapy.io.sexes import parse_sex
+from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import Axis, label_text, match_levels
-from inlapy.limits import MAX_ROWS
-from inlapy.model.model import Model
+from inlapy.lgm.model import Model
 from inlapy.posterior.prediction import check_rows
+from inlapy.support.limits import MAX_ROWS
 
 # One period holds at least this share of the levels of an index such as age, but not of one such as the cohort.
 RECURRING_SHARE = 0.7

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats
 from inlapy.errors import InputError
-from inlapy.marginals import Marginals
+from inlapy.inference.marginals import Marginals
+from inlapy.support.arrays import Floats
 
 
 class Marginal:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from inlapy.errors import listing
+from inlapy.inference.approximation import Approximation
 from inlapy.latent.fixed import FixedEffect
 from inlapy.latent.regressions import Regressions
-from inlapy.model.approximation import Approximation
 
 # A posterior median whose prior log density lies this far below the prior's peak is being held back by the prior.
 CONFLICT = 10.0

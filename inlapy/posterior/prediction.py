@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy import memory
-from inlapy.arrays import Floats, Integers
 from inlapy.errors import DataError
 from inlapy.formula.frame import Frame
+from inlapy.inference.approximation import Draws
 from inlapy.latent.prior import Extension
-from inlapy.model.approximation import Draws
-from inlapy.model.model import Model, offsets
-from inlapy.model.term import Term
+from inlapy.lgm.model import Model, offsets
+from inlapy.lgm.term import Term
+from inlapy.support import memory
+from inlapy.support.arrays import Floats, Integers
 
 # Rows are evaluated in blocks of about this many values.
 BLOCK = 1_000_000

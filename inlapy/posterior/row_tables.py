@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Floats, Integers
 from inlapy.families.family import Parameters
 from inlapy.formula.frame import Frame, columns_in
-from inlapy.marginals import PROBABILITIES, SUMMARIES, Empirical, Marginals
-from inlapy.model.approximation import Approximation
-from inlapy.model.likelihood import read_exposure
-from inlapy.model.model import Model
+from inlapy.inference.approximation import Approximation
+from inlapy.inference.marginals import PROBABILITIES, SUMMARIES, Empirical, Marginals
+from inlapy.lgm.likelihood import read_exposure
+from inlapy.lgm.model import Model
 from inlapy.posterior.prediction import BLOCK, Prediction
+from inlapy.support.arrays import Floats, Integers
 
 COLUMNS = [f"{quantity}_{summary}" for quantity in ("eta", "rate", "count") for summary in SUMMARIES]
 

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from inlapy import memory
-from inlapy.arrays import Floats
 from inlapy.posterior.effects import ByEffect, Effect
 from inlapy.posterior.prediction import Prediction
 from inlapy.posterior.row_tables import Responses
+from inlapy.support import memory
+from inlapy.support.arrays import Floats
 
 
 class Samples(ByEffect[pd.DataFrame]):

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from inlapy.arrays import Booleans, Floats
-from inlapy.model.approximation import Approximation
+from inlapy.inference.approximation import Approximation
+from inlapy.support.arrays import Booleans, Floats
 
 MOST_LISTED = 100
 

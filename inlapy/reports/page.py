@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from inlapy.io.atomic import replacing
-from inlapy.io.codes import as_code
+from inlapy.io.labels.codes import as_code
 from inlapy.io.reading import listed
 from inlapy.jobs.job import Job
 from inlapy.posterior.fit import Fit
@@ -16,6 +15,7 @@ from inlapy.reports.overview import overview
 from inlapy.reports.pictures import draw_pictures
 from inlapy.reports.recipe import model_file
 from inlapy.reports.rendering import render, shown
+from inlapy.support.atomic import replacing
 
 _BACKTEST = ["horizon", "coverage", "crps_log", "dss", "width", "cells"]
 

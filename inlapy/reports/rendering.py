@@ -11,7 +11,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from inlapy.version import __version__
+from inlapy.support.version import __version__
 
 TEMPLATES = Path(__file__).parent / "templates"
 

@@ -2,7 +2,7 @@ import pytest
 
 from inlapy.errors import FormulaError
 from inlapy.formula.syntax import parse_expression, parse_sides
-from inlapy.limits import MAX_FORMULA_LENGTH
+from inlapy.support.limits import MAX_FORMULA_LENGTH
 
 
 def shape(node):

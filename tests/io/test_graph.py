@@ -4,7 +4,7 @@ import pytest
 from scipy import io, sparse
 
 from inlapy.errors import DataError
-from inlapy.io.graph import Graph, as_graph, as_structure, read_graph
+from inlapy.io.graphs.graph import Graph, as_graph, as_structure, read_graph
 
 # A path of three regions, and an island.
 MATRIX = np.array([[0, 1, 0, 0], [1, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 0]])

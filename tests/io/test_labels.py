@@ -2,11 +2,11 @@ from math import inf
 
 import pytest
 
-from inlapy.io.ages import parse_age, parse_ages
-from inlapy.io.names import role_of
-from inlapy.io.periods import parse_period, parse_periods
+from inlapy.io.labels.ages import parse_age, parse_ages
+from inlapy.io.labels.names import role_of
+from inlapy.io.labels.periods import parse_period, parse_periods
+from inlapy.io.labels.sexes import parse_sexes
 from inlapy.io.reading import TOTAL, UNKNOWN, Choices, Reading
-from inlapy.io.sexes import parse_sexes
 
 
 @pytest.mark.parametrize(

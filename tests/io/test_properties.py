@@ -12,14 +12,14 @@ import pandas as pd
 import pytest
 
 from inlapy.errors import InputError
-from inlapy.io.ages import parse_age, parse_ages
-from inlapy.io.graph import read_graph
-from inlapy.io.periods import parse_periods
+from inlapy.io.files.toml import read_settings
+from inlapy.io.graphs.graph import read_graph
+from inlapy.io.labels.ages import parse_age, parse_ages
+from inlapy.io.labels.periods import parse_periods
+from inlapy.io.labels.sexes import parse_sexes
+from inlapy.io.layout.table import read_table
 from inlapy.io.reading import Reading
 from inlapy.io.registry import read
-from inlapy.io.settings import read_settings
-from inlapy.io.sexes import parse_sexes
-from inlapy.io.table import read_table
 
 # Set INLAPY_ROUNDS to search for longer.
 ROUNDS = range(int(os.environ.get("INLAPY_ROUNDS", 5)))

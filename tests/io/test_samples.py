@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from inlapy.io.graph import read_graph
+from inlapy.io.graphs.graph import read_graph
+from inlapy.io.layout.table import read_table
 from inlapy.io.registry import read
-from inlapy.io.table import read_table
 
 CELL = ["sex", "age", "year"]
 

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from inlapy import limits
 from inlapy.errors import DataError, InputError
-from inlapy.io import blocks, scan
+from inlapy.io.files import scan
+from inlapy.io.files.toml import read_settings
+from inlapy.io.layout import blocks
+from inlapy.io.layout.table import read_table
 from inlapy.io.registry import read
-from inlapy.io.settings import read_settings
-from inlapy.io.table import read_table
+from inlapy.support import limits
 
 CLEAN = "code,name,y,x\n01,NA,1,1234.5\n02,Köln,,0.25\n10,Bonn,3,-2\n"
 EXPECTED = pd.DataFrame(
@@ -149,8 +150,8 @@ def test_the_scanner_names_the_same_line(write, monkeypatch):
 
 
 def test_importing_the_readers_is_cheap():
-    heavy = "{'openpyxl', 'xlrd', 'pyarrow.parquet', 'inlapy.io.scan'}"
-    script = f"import sys, inlapy.io.registry, inlapy.io.graph; print({heavy} & set(sys.modules))"
+    heavy = "{'openpyxl', 'xlrd', 'pyarrow.parquet', 'inlapy.io.files.scan'}"
+    script = f"import sys, inlapy.io.registry, inlapy.io.graphs.graph; print({heavy} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip() == "set()"
 
 

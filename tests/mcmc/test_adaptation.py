@@ -3,8 +3,8 @@ import pickle
 import numpy as np
 import pytest
 
-from inlapy.mcmc.adaptation import PRIOR_DRAWS, DualAveraging, MassWindow, Warmup
-from inlapy.mcmc.nuts import State, transition
+from inlapy.inference.mcmc.adaptation import PRIOR_DRAWS, DualAveraging, MassWindow, Warmup
+from inlapy.inference.mcmc.nuts import State, transition
 
 VARIANCES = np.geomspace(0.1, 10, 50)
 

@@ -4,8 +4,8 @@ import warnings
 import numpy as np
 import pytest
 
-from inlapy.mcmc import convergence
-from inlapy.mcmc.convergence import diagnose
+from inlapy.inference.mcmc import convergence
+from inlapy.inference.mcmc.convergence import diagnose
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import digamma, logsumexp, polygamma
 
 from inlapy.errors import FitError
-from inlapy.mcmc.convergence import diagnose
-from inlapy.mcmc.nuts import State, transition
+from inlapy.inference.mcmc.convergence import diagnose
+from inlapy.inference.mcmc.nuts import State, transition
 
 COVARIANCE = np.array([[1.0, 1.7, -0.1], [1.7, 4.0, 0.0], [-0.1, 0.0, 0.25]])
 PRECISION = np.linalg.inv(COVARIANCE)

@@ -7,11 +7,11 @@ from scipy import stats
 
 import inlapy
 from inlapy.fitting import build_model
-from inlapy.laplace import engine as laplace
-from inlapy.mcmc import engine
-from inlapy.mcmc.proposals import Proposals
-from inlapy.mcmc.whitening import Whitening, dimension
-from inlapy.threads import quiet_numerics
+from inlapy.inference import laplace
+from inlapy.inference.mcmc import engine
+from inlapy.inference.mcmc.proposals import Proposals
+from inlapy.inference.mcmc.whitening import Whitening, dimension
+from inlapy.support.threads import quiet_numerics
 from tests import dense, toys
 
 ONE_EVENT = pd.DataFrame({"y": [0, 1, 0]})

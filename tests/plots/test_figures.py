@@ -11,7 +11,7 @@ from scipy import stats
 
 import inlapy
 from inlapy import InputError, mortality, plots
-from inlapy.marginals import NormalMixture
+from inlapy.inference.marginals import NormalMixture
 from inlapy.plots.overlay import overlay
 
 pytestmark = [pytest.mark.filterwarnings("error::UserWarning", "ignore::inlapy.InlapyWarning")]

@@ -1,0 +1,67 @@
+"""What every engine hands back: marginals, and joint draws."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from inlapy.inference.marginals import Marginals
+from inlapy.lgm.model import Model
+from inlapy.support.arrays import Booleans, Floats, Integers
+
+# From some fitted rows and the draws of their predictor without its error, to the draws of their errors.
+ErrorDraws = Callable[[Integers, Floats, np.random.Generator], Floats]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A column for each draw: of every hyperparameter setting, and of every reported node.
+
+    A Gaussian draw is bent along the ridge of each product, to second order. `moves` then holds its whole move from
+    the mode and the first-order part of that, so that the product can be cut at the same order.
+    """
+
+    settings: Floats
+    nodes: Floats
+    errors: ErrorDraws
+    moves: tuple[Floats, Floats] | None = None
+
+
+class Approximation(Protocol):
+    kind: ClassVar[str]
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def nodes(self) -> Marginals: ...
+
+    @property
+    def rows(self) -> Marginals:
+        """Of the predictor, with its error."""
+
+    @property
+    def errors(self) -> Marginals: ...
+
+    @property
+    def settings(self) -> Marginals:
+        """Of every hyperparameter setting, on the scale that users see."""
+
+    @property
+    def structures(self) -> tuple[Booleans, Floats]:
+        """A weighted sample of which selectable coefficients are included."""
+
+    def given(self, included: Booleans) -> "Approximation":
+        """The posterior under one structure."""
+
+    def draw(self, count: int, rng: np.random.Generator) -> Draws: ...
+
+    def row_draws(self, rows: slice, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draws of the predictor that need not be joint across rows, and of the settings that go with them."""
+
+    def quadrature(self) -> Iterator[tuple[float, Floats, Floats]]:
+        """Weights, predictors and settings whose weighted sums give each row's posterior expectations."""
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs."""

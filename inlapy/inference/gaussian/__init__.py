@@ -1,0 +1,1 @@
+"""The latent field given theta: its mode, the Laplace value and gradient, and corrected marginals."""

@@ -1,0 +1,170 @@
+"""The one-dimensional posteriors of many quantities at once, as mixtures of normals or as draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from inlapy.errors import InputError
+from inlapy.support.arrays import Floats
+
+SUMMARIES = ("mean", "sd", "q025", "q50", "q975")
+PROBABILITIES = (0.025, 0.5, 0.975)
+NormalMoments = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+
+class Marginals(ABC):
+    """Results have one entry for each quantity along their last axis."""
+
+    @abstractmethod
+    def __getitem__(self, which: Any) -> "Marginals": ...
+
+    @abstractmethod
+    def moments(
+        self, function: Callable[[Floats], Floats] | None = None, of_normal: NormalMoments | None = None
+    ) -> Floats:
+        """The mean and sd of the quantity, or of a function whose moments under a normal are `of_normal`."""
+
+    @abstractmethod
+    def quantile(self, probability: float) -> Floats: ...
+
+    @abstractmethod
+    def cdf(self, value: Floats | float) -> Floats: ...
+
+    @abstractmethod
+    def density(self, points: Floats) -> Floats:
+        """Of the first quantity."""
+
+    def quantiles(self, probabilities: tuple[float, ...] | Floats) -> Floats:
+        return np.array([self.quantile(probability) for probability in probabilities])
+
+    @cached_property
+    def summary(self) -> Floats:
+        """A row for each of `SUMMARIES`."""
+        return np.vstack([self.moments(), self.quantiles(PROBABILITIES)])
+
+    def shortest_interval(self, probability: float) -> Floats:
+        """The highest-density interval, where the density has one peak."""
+        if not 0 < probability < 1:
+            raise InputError(f"The probability of an interval lies between 0 and 1, not {probability}.")
+        tails = np.clip(np.linspace(0, 1, 51), 1e-4, 1 - 1e-4) * (1 - probability)
+        low, high = self.quantiles(tails), self.quantiles(tails + probability)
+        best = np.argmin(high - low, axis=0)[None]
+        return np.vstack([np.take_along_axis(ends, best, 0) for ends in (low, high)])
+
+
+@dataclass(frozen=True, eq=False)
+class NormalMixture(Marginals):
+    """`means` and `variances` have a row for each component."""
+
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+    def __getitem__(self, which: Any) -> "NormalMixture":
+        return NormalMixture(self.weights, self.means[:, which], self.variances[:, which])
+
+    @cached_property
+    def _sds(self) -> Floats:
+        return np.sqrt(self.variances) + 1e-14 * np.abs(self.means) + 1e-150
+
+    def moments(
+        self, function: Callable[[Floats], Floats] | None = None, of_normal: NormalMoments | None = None
+    ) -> Floats:
+        means, variances = of_normal(self.means, self.variances) if of_normal else (self.means, self.variances)
+        mean = self.weights @ means
+        return np.array([mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))])
+
+    def quantile(self, probability: float) -> Floats:
+        """Newton's method on the probit of the distribution function, kept inside a bracket."""
+        target = ndtri(probability)
+        own = self.means + target * self._sds
+        low, high, value = own.min(axis=0), own.max(axis=0), self.weights @ own
+        active: Any = slice(None)
+        for _ in range(60):
+            sds = self._sds[:, active]
+            scores = (value[active] - self.means[:, active]) / sds
+            reached = ndtri(np.clip(self.weights @ ndtr(scores), 1e-15, 1 - 1e-15))
+            slope = self.weights @ (np.exp(-0.5 * scores**2) / sds) * np.exp(reached**2 / 2)
+            below = reached < target
+            low[active], high[active] = (
+                np.where(below, value[active], low[active]),
+                np.where(below, high[active], value[active]),
+            )
+            proposal = value[active] + (target - reached) / (slope + 1e-300)
+            inside = (low[active] <= proposal) & (proposal <= high[active])
+            value[active] = np.where(inside, proposal, (low[active] + high[active]) / 2)
+            settled = (inside & (np.abs(reached - target) < 3e-3)) | (
+                high[active] - low[active] <= 1e-3 * sds.min(axis=0)
+            )
+            active = np.arange(len(value))[active][~settled]
+            if not len(active):
+                break
+        # Bisection only nears a point mass at zero.
+        return np.where((self.variances == 0).any(axis=0) & (np.abs(value) < 1e-12 * self._sds.max(axis=0)), 0.0, value)
+
+    def cdf(self, value: Floats | float) -> Floats:
+        return self.weights @ ndtr((value - self.means) / self._sds)
+
+    def density(self, points: Floats) -> Floats:
+        sds = self._sds[:, :1]
+        return self.weights @ (np.exp(-0.5 * ((points - self.means[:, :1]) / sds) ** 2) / sds) / np.sqrt(2 * np.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical(Marginals):
+    """`values` has a row for each draw. `weights` sum to 1, and are equal if absent."""
+
+    values: Floats
+    weights: Floats | None = None
+
+    def __getitem__(self, which: Any) -> "Empirical":
+        return Empirical(self.values[:, which], self.weights)
+
+    def _mean(self, values: Floats) -> Floats:
+        return values.mean(axis=0, dtype=float) if self.weights is None else self.weights @ values
+
+    def moments(
+        self, function: Callable[[Floats], Floats] | None = None, of_normal: NormalMoments | None = None
+    ) -> Floats:
+        values = function(self.values) if function else self.values
+        mean = self._mean(values)
+        return np.array([mean, np.sqrt(self._mean((values - mean) ** 2))])
+
+    @cached_property
+    def _sorted(self) -> tuple[Floats, Floats | None]:
+        """A row for each quantity, and the probability below each of its values."""
+        if self.weights is None:
+            return np.sort(self.values.T, axis=1), None
+        order = np.argsort(self.values.T, axis=1)
+        weights = self.weights[order]
+        return np.take_along_axis(self.values.T, order, 1), np.cumsum(weights, axis=1) - weights / 2
+
+    def quantile(self, probability: float) -> Floats:
+        values, below = self._sorted
+        if below is not None:
+            return np.array([np.interp(probability, *pair) for pair in zip(below, values, strict=True)])
+        place = probability * (values.shape[1] - 1)
+        low, high = values[:, int(place)], values[:, int(np.ceil(place))]
+        return low + (high - low) * (place - int(place))
+
+    def cdf(self, value: Floats | float) -> Floats:
+        return self._mean(self.values <= value)
+
+    def density(self, points: Floats) -> Floats:
+        """A normal kernel with the bandwidth of Silverman (1986), reflected at the extreme draws."""
+        own = self[:1]
+        spread = min(own.moments()[1, 0], float(np.diff(own.quantiles((0.25, 0.75))[:, 0])[0]) / 1.34)
+        width = 0.9 * spread * len(own.values) ** -0.2 + 1e-150
+        low, high = own.values.min(), own.values.max()
+        # Binned first, so that the cost does not grow with the number of draws.
+        masses, edges = np.histogram(own.values[:, 0], 400, weights=self.weights)
+        centres, masses = (edges[1:] + edges[:-1])[:, None] / 2, masses / masses.sum()
+        width = max(width, (edges[1] - edges[0]) / 2)
+        images = (points, 2 * low - points, 2 * high - points)
+        total = sum(masses @ np.exp(-0.5 * ((image - centres) / width) ** 2) for image in images)
+        return total * ((low <= points) & (points <= high)) / (width * np.sqrt(2 * np.pi))

@@ -1,0 +1,92 @@
+"""The posterior as the kept draws of several chains."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from inlapy.errors import FitError
+from inlapy.inference.approximation import Draws
+from inlapy.inference.marginals import Empirical
+from inlapy.lgm.model import Model
+from inlapy.support.arrays import Booleans, Floats, Integers
+
+FEWEST_GIVEN = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """Arrays are shaped (chains, draws, ...). `statistics` follows `chain.STATISTICS`."""
+
+    kind: ClassVar[str] = "chains"
+    model: Model
+    thetas: Floats
+    nodes_draws: Floats
+    error_draws: Floats
+    statistics: Floats
+
+    @cached_property
+    def nodes(self) -> Empirical:
+        return Empirical(self.model.reported(_pooled(self.nodes_draws)))
+
+    @cached_property
+    def errors(self) -> Empirical:
+        return Empirical(_pooled(self.error_draws))
+
+    @cached_property
+    def rows(self) -> Empirical:
+        eta = np.array([self.model.predictor.linearise(x)[0] for x in _pooled(self.nodes_draws)])
+        return Empirical(eta + self.errors.values if self.model.error else eta)
+
+    @cached_property
+    def settings(self) -> Empirical:
+        return Empirical(self.model.hyperparameters.values(_pooled(self.thetas)))
+
+    @property
+    def structures(self) -> tuple[Booleans, Floats]:
+        structures = self.model.structures_in(_pooled(self.thetas))
+        return structures, np.full(len(structures), 1 / len(structures))
+
+    def given(self, included: Booleans) -> "Chains":
+        own = (self.structures[0] == included).all(axis=1)
+        if own.sum() < FEWEST_GIVEN:
+            raise FitError(f"Only {own.sum()} draws have the likeliest structure, which is too few. Raise ess=.")
+        return Chains(self.model, *(_pooled(values)[own][None] for values in self.arrays().values()))
+
+    def _choose(self, count: int, rng: np.random.Generator) -> Integers:
+        """Every kept draw once before any is used twice."""
+        return np.resize(rng.permutation(len(self.settings.values)), count)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Draws:
+        return self.select(self._choose(count, rng))
+
+    def select(self, chosen: Integers) -> Draws:
+        def errors(rows: Integers, base: Floats, rng: np.random.Generator) -> Floats:
+            return self.errors.values[np.ix_(chosen, rows)].T
+
+        return Draws(self.settings.values[chosen].T, np.ascontiguousarray(self.nodes.values[chosen].T), errors)
+
+    def row_draws(self, rows: slice, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        chosen = self._choose(count, rng)
+        return self.rows.values[:, rows].T[:, chosen], self.settings.values[chosen].T
+
+    def quadrature(self) -> Iterator[tuple[float, Floats, Floats]]:
+        for eta, values in zip(self.rows.values, self.settings.values, strict=True):
+            yield 1 / len(self.rows.values), eta, values
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    @staticmethod
+    def restore(model: Model, arrays: Mapping[str, np.ndarray]) -> "Chains":
+        chains = Chains(model, **arrays)
+        shape, rows = chains.thetas.shape[:2], model.predictor.rows if model.error else 0
+        if (chains.nodes_draws.shape, chains.error_draws.shape) != ((*shape, model.size), (*shape, rows)):
+            raise ValueError("the draws do not have the model's shape")
+        return chains
+
+
+def _pooled(values: Floats) -> Floats:
+    return values.reshape(values.shape[0] * values.shape[1], values.shape[2])

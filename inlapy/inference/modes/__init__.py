@@ -1,0 +1,1 @@
+"""Maximising over theta, and the search for other modes."""

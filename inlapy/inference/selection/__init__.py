@@ -1,0 +1,1 @@
+"""Coefficients with a point mass at zero."""

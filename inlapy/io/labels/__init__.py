@@ -1,0 +1,1 @@
+"""Ages, periods, sexes, codes and numbers as people write them."""

@@ -1,0 +1,118 @@
+"""Years, periods and reference dates as a first year and a width."""
+
+import re
+from itertools import pairwise
+from math import isnan, nan
+from typing import NamedTuple
+
+from inlapy.io.labels.ages import MONTHS
+from inlapy.io.labels.names import fold, is_total, is_unknown
+from inlapy.io.reading import TOTAL, UNKNOWN, Reading, span
+
+_LONGEST_PERIOD = 50
+# A series of two-digit periods that starts at or after this year started in the 1900s.
+_CENTURY_PIVOT = 40
+_YEAR = r"(1[5-9][0-9]{2}|2[01][0-9]{2})"
+_DECORATION = re.compile(r"^(x|y|yr|year|jahr)[ _]?(?=[0-9])| ?(\((prov|prel|final|vorl|p\)).*|\*+| [pre]|\u5e74)$")
+
+
+class Period(NamedTuple):
+    """The width of a bare year is NaN. `moment` places a date in its year; `short` marks a missing century."""
+
+    lower: float
+    width: float
+    moment: str | None = None
+    short: bool = False
+
+
+def parse_period(label: str) -> Period | None:
+    """One label on its own, or None if it is not plainly a year, a period or a date."""
+    if len(label) > 80:
+        return None
+    text = _DECORATION.sub("", re.sub("[\u2010-\u2015\u2212]", "-", fold(label)))
+    if found := re.fullmatch(rf"{_YEAR}([.,]0+|\+)?", text):
+        return Period(int(found[1]), nan)
+    if found := re.fullmatch(rf"{_YEAR} ?(-|/|_|to|bis) ?([0-9]{{2}}|[0-9]{{4}})", text):
+        first, last = int(found[1]), int(found[3])
+        width = 1 + (last - first if len(found[3]) == 4 else (last - first) % 100)
+        # 2019/20 is one season, not two years.
+        return Period(first, 1 if (found[2], width) == ("/", 2) else width) if 0 < width <= _LONGEST_PERIOD else None
+    if found := re.fullmatch(r"([0-9]{2}) ?- ?([0-9]{2})", text):
+        width = 1 + (int(found[2]) - int(found[1])) % 100
+        return Period(int(found[1]), width, short=True) if width <= _LONGEST_PERIOD else None
+    # The Human Mortality Database lists a year twice when borders change: 1959- before, and 1959+ after.
+    if is_unknown(text) or re.fullmatch(rf"{_YEAR}-", text):
+        return Period(UNKNOWN, 1)
+    return Period(TOTAL, 1) if is_total(text) else _date(text)
+
+
+def _date(text: str) -> Period | None:
+    text = re.sub(r"[ t]00:00(:00)?$", "", text)
+    for number, month in enumerate(MONTHS, 1):
+        text = re.sub(rf"(?<![a-z])({month})[a-z]*\.?", str(number), text)
+    part, gap = "([0-9]{1,2})", "[-./, ]+"
+    found = re.fullmatch(rf"{_YEAR}{gap}{part}{gap}{part}", text) or re.fullmatch(
+        rf"{part}{gap}{part}{gap}{_YEAR}", text
+    )
+    if not found:
+        return None
+    smaller, larger, year = sorted(map(int, found.groups()))
+    if not (1 <= smaller <= 12 and larger <= 31):
+        return None
+    return Period(year, 1, {(1, 1): "start", (12, 31): "end"}.get((smaller, larger), "middle"))
+
+
+def parse_periods(labels: list[str], reading: Reading, widths_given: bool = False) -> list[Period | None]:
+    """The labels of one column, each read in the light of the others. Any plain number may stand for a time."""
+    periods = [parse_period(label) or _plain_number(label) for label in labels]
+    real = [period for period in periods if period and period.lower > TOTAL]
+    if any(period.moment for period in real) and any(period.width > 1 for period in real):
+        return [None if period and period.moment else period for period in periods]  # A period turned into a date.
+    moments = {period.moment for period in real if period.moment}
+    if len(moments) == 1:
+        reading.population_date = moments.pop()
+    elif moments:
+        raise reading.error("its dates fall at different times of the year. Keep the rows of one day in each year.")
+    full_years = _with_century(sorted({period.lower for period in real if period.short}), reading)
+    bare_width = nan if widths_given else _bare_width(real, reading)
+    return [
+        period
+        and Period(
+            full_years[period.lower] if period.short else period.lower,
+            bare_width if isnan(period.width) else period.width,
+        )
+        for period in periods
+    ]
+
+
+def _plain_number(label: str) -> Period | None:
+    return Period(float(label), nan) if re.fullmatch(r"-?[0-9]{1,4}(\.[0-9]+)?", label) else None
+
+
+def _with_century(starts: list[float], reading: Reading) -> dict[float, float]:
+    """The series begins after the longest gap on the clock of a hundred years."""
+    if not starts:
+        return {}
+    first = max(zip([starts[-1] - 100, *starts], starts, strict=False), key=lambda pair: pair[1] - pair[0])[1]
+    century = reading.choices.century or (1900 if first >= _CENTURY_PIVOT else 2000)
+    if not reading.choices.century:
+        reading.note(f"its periods have no century and were taken to begin in {century + first:g}; see --century.")
+    return {start: century + first + (start - first) % 100 for start in starts}
+
+
+def _bare_width(periods: list[Period], reading: Reading) -> float:
+    """Years that are evenly several apart more often start periods than stand alone."""
+    years = sorted({period.lower for period in periods})
+    steps = [round(second - first, 9) for first, second in pairwise(years)]
+    if steps and min(steps) <= 1:
+        return min(steps)
+    if reading.choices.year_width or not steps or not all(isnan(period.width) for period in periods):
+        return reading.choices.year_width or 1
+    if len(steps) > 1 and len(set(steps)) == 1:
+        reading.assumed["year"] = (
+            f"its years are {steps[0]:g} apart and were read as periods such as {span(years[0], steps[0])}. "
+            "If they are single years, give --year-width 1."
+        )
+        return steps[0]
+    reading.assumed["year"] = "its years were read as single years. If they start periods, give --year-width."
+    return 1

@@ -1,0 +1,52 @@
+"""Sex in its usual codings."""
+
+import re
+
+from inlapy.io.labels.names import is_total, is_unknown, words
+from inlapy.io.reading import Reading
+
+_WORDS = {
+    "female": re.compile(
+        r"f|w|k|v|females?|wom[ae]n|girls?|weiblich|frauen|femmes?|feminin|mujer(es)?|femmine|donne|kvinn[eo]r"
+        r"|kvinder|vrouw(en)?|\u5973\u6027?"
+    ),
+    "male": re.compile(
+        r"m|h|males?|m[ae]n|boys?|m.{1,2}nnlich|m.{1,2}nner|hommes?|masculin|hombres?|varones|maschi|uomini|menn"
+        r"|m(ae|\u00e6)nd|mannen|\u7537\u6027?"
+    ),
+    "total": re.compile(
+        r"t|b|both( sexes| genders)?|(fe)?males? (and )?(fe)?males?|(wo)?men and (wo)?men|persons|beide( geschlechter)?"
+        r"|ambos sexos|\u7dcf\u6570"
+    ),
+    "unknown": re.compile(r"u|divers|unbestimmt|indeterminate"),
+}
+_ISO_CODES = {"1": "male", "2": "female", "9": "unknown"}
+
+
+def parse_sex(label: str) -> str | None:
+    """female, male, total or unknown, or None for a label that is not a word for one of them."""
+    text = words(re.sub(r"^[A-Z]+: ?", "", label))
+    sex = next((sex for sex, pattern in _WORDS.items() if pattern.fullmatch(text)), None)
+    return sex or ("total" if is_total(label) else "unknown" if is_unknown(label) else None)
+
+
+def parse_sexes(labels: list[str], reading: Reading) -> list[str]:
+    """The labels of one column. Those that could mean either sex are left as they are."""
+    sexes = {label: parse_sex(label) for label in labels}
+    initials = {words(label): label for label in labels}
+    if "h" in initials and "m" in initials:
+        sexes[initials["m"]] = "female"  # Hombres and mujeres.
+    elif "v" in initials and "m" in initials:
+        reading.note(
+            "sex V was read as female and M as male, as in Dutch. If they are Spanish, name each with --label."
+        )
+    left = {label for label, sex in sexes.items() if sex is None}
+    if left and left <= _ISO_CODES.keys() and {"1", "2"} <= left:
+        reading.note("sex 1 was read as male and 2 as female. If not, name each, as in --label sex:1=female.")
+        sexes |= {label: _ISO_CODES[label] for label in left}
+    elif left:
+        reading.note(
+            f"the sexes {', '.join(sorted(left)[:5])} were left as they are. "
+            f"Name them with --label, as in --label sex:{min(left)}=female."
+        )
+    return [sexes[label] or label for label in labels]

@@ -1,0 +1,100 @@
+"""Columns of deaths and exposure as numbers, with bounds for the counts that a producer has hidden."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from inlapy.errors import InputError
+from inlapy.io.files.cells import distinct
+from inlapy.io.labels.numbers import BOUND, DASHES, FLAGGED, MISSING, SUPPRESSED, WITHHELD
+from inlapy.io.layout.blocks import column_numbers
+from inlapy.io.producers.rules import dash_is_zero, suppression_limit
+from inlapy.io.reading import Reading, counted
+from inlapy.support.arrays import Floats
+
+_RANGE = re.compile(r"([0-9]{1,6}) ?(?:-|\u2013|to) ?([0-9]{1,6})")
+
+
+def parse_counts(column: pd.Series, reading: Reading) -> tuple[Floats, Floats | None]:
+    """The values, and if any is suppressed, the lower and upper bounds as two rows."""
+    bounds = None
+    if column.dtype.kind in "iuf":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        codes, labels = distinct(column)
+        parsed = _parse_labels(labels, codes, column, reading)
+        values = parsed[0][codes]
+        bounds = None if np.isnan(parsed[1:]).all() else parsed[1:, codes]
+    if np.fmin.reduce(values) < 0 or np.fmax.reduce(values) == np.inf:
+        row = ((values < 0) | np.isinf(values)).argmax()
+        raise reading.error(
+            f"{column.name} must be finite and not negative, but is {values[row]:g}.", column.index[row]
+        )
+    return values, bounds
+
+
+def _parse_labels(labels: list[str], codes: np.ndarray, column: pd.Series, reading: Reading) -> Floats:
+    """Rows of value, lower bound and upper bound, with a column for each label."""
+    flagged = {at: found[1] for at, label in enumerate(labels) if " " in label and (found := FLAGGED.fullmatch(label))}
+    texts = [flagged.get(at, label) for at, label in enumerate(labels)]
+    cells = np.bincount(codes, minlength=len(labels))
+    parsed = np.full((3, len(labels)), np.nan)
+    parsed[0] = column_numbers(texts, reading)
+    shows_zero = (parsed[0] == 0).any() or not DASHES.isdisjoint(texts)
+    if flagged:
+        example = labels[min(flagged)]
+        reading.note(f"dropped quality flags, as in {example!r}, from {counted(cells[list(flagged)].sum(), 'value')}.")
+    for at in np.flatnonzero(np.isnan(parsed[0])).tolist():
+        sign, line = texts[at].lower(), column.index[(codes == at).argmax()]
+        many = f"{counted(cells[at], 'cell')} of {column.name}"
+        if sign in DASHES:
+            parsed[0, at] = _dash(many, reading, line)
+        elif sign in SUPPRESSED or BOUND.fullmatch(sign) or _is_small_range(sign):
+            bounds = _bounds(texts[at], shows_zero, reading, line) if column.name == "deaths" else None
+            meaning = f"suppressed counts from {bounds[0]} to {bounds[1]}" if bounds else "missing"
+            reading.note(f"read {texts[at]!r} in {many} as {meaning}.")
+            parsed[1:, at] = bounds or np.nan
+        elif sign not in MISSING and sign not in WITHHELD:
+            raise reading.error(
+                f"{column.name} must be a number, but is {labels[at][:40]!r}. If that is a sign for a hidden "
+                f"or missing value, say so, as in --label '{column.name}:{labels[at][:40]}=suppressed'.",
+                line,
+            )
+        elif sign:
+            reading.note(f"read {texts[at]!r} in {many} as missing.")
+    return parsed
+
+
+def _is_small_range(sign: str) -> bool:
+    found = _RANGE.fullmatch(sign)
+    return bool(found and int(found[1]) <= 1 <= int(found[2]))
+
+
+def _dash(many: str, reading: Reading, line: object) -> float:
+    meaning = reading.choices.dash or ("zero" if dash_is_zero(reading.title + reading.small_print) else None)
+    if meaning is None:
+        raise reading.error(f"a dash, in {many}, could be zero or missing. Give --dash zero or --dash missing.", line)
+    reading.note(f"read a dash in {many} as {meaning}.")
+    return 0.0 if meaning == "zero" else np.nan
+
+
+def _bounds(sign: str, shows_zero: bool, reading: Reading, line: object) -> tuple[int, int] | None:
+    """A table that prints its zeros does not hide them."""
+    chosen = reading.choices.suppressed
+    if chosen == "missing":
+        return None
+    found = _RANGE.fullmatch(sign if chosen is None else str(chosen))
+    if found and int(found[1]) <= int(found[2]):
+        return int(found[1]), int(found[2])
+    if chosen is not None:
+        raise InputError(f"suppressed must be a range such as 1-9 or 'missing', not {chosen!r}.")
+    stated = BOUND.fullmatch(sign)
+    limit = int(stated[2]) - (stated[1] == "<") if stated else suppression_limit(reading.small_print)
+    if limit is None or limit < 0:
+        raise reading.error(
+            f"{sign!r} hides a count, and the file does not say how large. Give its bounds, as in --suppressed 1-9, "
+            "or --suppressed missing, which biases the rates upwards.",
+            line,
+        )
+    return min(int(shows_zero), limit), limit

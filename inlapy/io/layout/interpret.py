@@ -1,0 +1,133 @@
+"""From a long table of labels and signs to one of numbers. Totals and unknown ages are still in it."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from inlapy.errors import listing
+from inlapy.io.files.cells import distinct, labelled, labels_of, recoded
+from inlapy.io.labels.ages import looks_like_date, parse_ages
+from inlapy.io.labels.codes import as_code
+from inlapy.io.labels.names import AMOUNTS, AXES, BOUNDS, CORE, MEASURES, find_column, plain_name, words
+from inlapy.io.labels.numbers import MISSING
+from inlapy.io.labels.periods import parse_periods
+from inlapy.io.labels.sexes import parse_sexes
+from inlapy.io.layout.blocks import column_numbers
+from inlapy.io.layout.counts import parse_counts
+from inlapy.io.layout.roles import with_roles
+from inlapy.io.layout.table import typed
+from inlapy.io.layout.units import unit_of
+from inlapy.io.reading import TOTAL, Reading
+
+_PARSERS: dict[str, Callable] = {"age": parse_ages, "year": parse_periods}
+_EXAMPLES = {"age": "an age such as 5, 0-4 or 85+", "year": "a year or a period such as 1990 or 1958-62"}
+
+
+def interpret(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.DataFrame:
+    table = with_roles(table, reading, from_file).copy(deep=False)
+    for wanted, replacements in reading.choices.labels.items():
+        if name := find_column(wanted, table.columns):
+            table[name] = _relabelled(table[name], wanted, replacements, reading)
+    if "sex" in table:
+        codes, labels = distinct(table["sex"])
+        sexes = parse_sexes(labels, reading)
+        if from_file or sexes != labels:
+            table["sex"] = labelled(codes, sexes)
+    for axis in AXES:
+        if axis in table:
+            for name, values in zip((axis, f"{axis}_width"), _intervals(table, axis, reading), strict=True):
+                table[name] = pd.Series(values, table.index, copy=False)
+    _parse_amounts(table, reading)
+    return _with_plain_strata(table, reading) if from_file else table
+
+
+def _relabelled(column: pd.Series, wanted: str, replacements: Mapping, reading: Reading) -> pd.Categorical:
+    changes = {as_code(old).casefold(): as_code(new) for old, new in replacements.items()}
+    reading.used |= {f"label {wanted}:{label.casefold()}" for label in labels_of(column) if label.casefold() in changes}
+    return recoded(column, lambda label: changes.get(label.casefold(), label))
+
+
+def _intervals(table: pd.DataFrame, axis: str, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
+    codes, labels = distinct(table[axis])
+    stated = f"{axis}_width" in table
+    parsed = _PARSERS[axis](labels, reading, stated)
+    unread = [at for at, interval in enumerate(parsed) if interval is None]
+    if unread:
+        row = np.isin(codes, unread).argmax()
+        label = labels[codes[row]][:60]
+        cause = " A spreadsheet may have turned it into a date." if looks_like_date(label) else ""
+        others = f" Nor are {listing(repr(labels[at][:30]) for at in unread if at != codes[row])}." * (len(unread) > 1)
+        raise reading.error(
+            f"{label!r} is not {_EXAMPLES[axis]}.{others}{cause} Say what it stands for with "
+            f"--label '{axis}:{label}=...', or name another column with --column {axis}=NAME.",
+            table.index[row],
+        )
+    lowers, widths = (np.array([interval[part] for interval in parsed], dtype=float) for part in (0, 1))
+    order, codes = lowers.argsort(), codes.astype(np.intp)
+    if lowers.min() > TOTAL and ((lowers + widths)[order][:-1] <= lowers[order][1:]).all():
+        reading.regular.add(axis)
+    lower, width = lowers.take(codes), widths.take(codes)
+    if stated:
+        width = np.where(np.isnan(width), _stated_widths(table[f"{axis}_width"], reading), width)
+        wrong = ~(width > 0) & (lower > TOTAL)
+        if wrong.any():
+            raise reading.error(f"{axis}_width must be a positive number or inf.", table.index[wrong.argmax()])
+    return lower, width
+
+
+def _stated_widths(column: pd.Series, reading: Reading) -> np.ndarray:
+    codes, labels = distinct(column)
+    return np.where(
+        [label.lower() in ("inf", "infinity") for label in labels], np.inf, column_numbers(labels, reading)
+    )[codes]
+
+
+def _parse_amounts(table: pd.DataFrame, reading: Reading) -> None:
+    present = [name for name in MEASURES if name in table]
+    for name in reversed([name for name in AMOUNTS if name in table]):
+        counts, bounds = parse_counts(table[name], reading)
+        table[name] = pd.Series(counts, table.index, copy=False)
+        if name in present and (unit := unit_of(name, present, reading)) > 1:
+            reading.note(f"its {name} is given in units of {unit:,}, and was multiplied by that.")
+            table[name] = (unit * table[name]).round(6)
+            bounds = None if bounds is None else unit * bounds
+        if name == "deaths" and words(reading.headings.get(name)) == "incidence" and (counts % 1 > 0).any():
+            reading.note("its incidence has fractions, and was read as counts. A model cannot use rates.")
+        for bound, values in zip(BOUNDS, () if bounds is None else bounds, strict=False):
+            table[bound] = np.where(np.isnan(values), table.get(bound, np.nan), values)
+    if not any(name in table for name in BOUNDS):
+        return
+    if not all(name in table for name in ("deaths", *BOUNDS)):
+        raise reading.error("bounds on counts need the three columns deaths, deaths_low and deaths_high.")
+    low, high = (table[name] for name in BOUNDS)
+    wrong = (table["deaths"].isna() & ((low > high) | (low.isna() != high.isna()))).to_numpy()
+    if wrong.any():
+        raise reading.error("a suppressed count needs deaths_low <= deaths_high.", table.index[wrong.argmax()])
+
+
+def _with_plain_strata(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Other columns get plain names. Measurements become numbers, and labels that differ in case alone are joined."""
+    names: dict[str, str] = {}
+    for name in [name for name in table.columns if name not in ("sex", *CORE)]:
+        plain = name if name in reading.choices.columns else plain_name(name)
+        names[name] = name if plain in table or plain in names.values() else plain
+        if table[name].dtype.kind == "f":
+            continue
+        codes, labels = distinct(table[name])
+        values = np.asarray(typed(pd.Series(labelled(np.arange(len(labels)), labels)), reading))
+        if values.dtype.kind in "if" and not (MISSING.issuperset(label.lower() for label in labels) and any(labels)):
+            table[name] = values[codes]
+        elif len({label.casefold() for label in labels}) < len(labels):
+            table[name] = labelled(codes, _one_spelling(labels, np.bincount(codes), name, reading))
+    return table.rename(columns=names)
+
+
+def _one_spelling(labels: list[str], rows: np.ndarray, name: str, reading: Reading) -> list[str]:
+    usual: dict[str, str] = {}
+    for at in np.argsort(-rows, kind="stable"):
+        usual.setdefault(labels[at].casefold(), labels[at])
+    changed = [f"{label!r} as {usual[label.casefold()]!r}" for label in labels if usual[label.casefold()] != label]
+    if changed:
+        reading.note(f"in {name}, read {listing(changed, 3)}.")
+    return [usual[label.casefold()] for label in labels]

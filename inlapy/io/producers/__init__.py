@@ -1,0 +1,1 @@
+"""What particular producers do that no general rule covers."""

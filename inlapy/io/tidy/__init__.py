@@ -1,0 +1,1 @@
+"""From long tables to one tidy table of deaths and exposure."""

@@ -1,0 +1,149 @@
+"""From the unbounded vector theta to everything that depends on it alone."""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from inlapy.hyperpriors import Fixed, HyperPrior, Setting
+from inlapy.latent.levels import label_text
+from inlapy.latent.prior import Prior
+from inlapy.lgm.likelihood import Likelihood
+from inlapy.lgm.normaliser import Normaliser
+from inlapy.lgm.term import Term
+from inlapy.support.arrays import Floats, Integers
+
+
+class Label(NamedTuple):
+    term: str
+    group: str
+    parameter: str
+
+    @property
+    def is_scale(self) -> bool:
+        return self.parameter == "sd" or self.parameter.startswith("sd_")
+
+    @property
+    def text(self) -> str:
+        return " ".join(filter(None, self))
+
+
+class HyperState:
+    """`log_density` is the prior of theta plus half of every term's log|Q|, up to `Hyperparameters.constant`.
+
+    `gradient` is that of the prior of theta alone; the normalisers' part is `normaliser_slopes`, by weight.
+    """
+
+    def __init__(self, owner: "Hyperparameters", theta: Floats) -> None:
+        self.owner, self.theta, values = owner, theta, owner.fixed_values.copy()
+        self._slopes, self._pulls, total = [], [], 0.0
+        for place, prior, coordinate in zip(owner.free_places, owner.priors, theta.tolist(), strict=False):
+            (values[place], slope), (density, pull) = prior.value_and_slope(coordinate), prior.log_density(coordinate)
+            self._slopes.append(slope)
+            self._pulls.append(pull)
+            total += density
+        self._blocks = [prior.weights(values[own]) for prior, own, _ in owner.blocks]
+        self.weights, self.family = np.concatenate([own for own, _ in self._blocks]), values[owner.family_settings]
+        self._factored = [(places, *normaliser.evaluate(self.weights[places])) for normaliser, places in owner.factored]
+        determinant = float(owner.ranks[owner.ranked] @ np.log(self.weights[owner.ranked]))
+        self.log_density = total + (determinant + sum(value for _, value, _ in self._factored)) / 2
+
+    @cached_property
+    def gradient(self) -> Floats:
+        return np.array(self._pulls)
+
+    @cached_property
+    def weight_jacobian(self) -> Floats:
+        jacobian = np.zeros((len(self.weights), len(self.owner.settings)))
+        for (_, own, places), (_, slopes) in zip(self.owner.blocks, self._blocks, strict=True):
+            jacobian[places, own] = slopes
+        return jacobian[:, self.owner.free] * self._slopes
+
+    @cached_property
+    def family_jacobian(self) -> Floats:
+        places = np.arange(len(self.owner.settings))[self.owner.family_settings]
+        return (places[:, None] == self.owner.free) * np.array(self._slopes)
+
+    @cached_property
+    def normaliser_slopes(self) -> Floats:
+        slopes, ranked = np.zeros(len(self.weights)), self.owner.ranked
+        slopes[ranked] = self.owner.ranks[ranked] / self.weights[ranked]
+        for places, _, derivative in self._factored:
+            slopes[places] += derivative()
+        return slopes / 2
+
+
+class Hyperparameters:
+    """`settings` lists every parameter, fixed or not: each term's by group, then the family's."""
+
+    def __init__(self, field: Sequence[Term], error: Term | None, likelihood: Likelihood) -> None:
+        terms = [*field, error] if error else field
+        labels: list[Label] = []
+        self.settings: list[Setting] = []
+        self.blocks: list[tuple[Prior, slice, slice]] = []
+        self.term_weights: dict[str, slice] = {}
+        self.term_settings: dict[str, list[slice]] = {}
+        count = 0
+        for term in terms:
+            prior, self.term_weights[term.name] = term.prior, slice(count, count + term.penalties.count)
+            for group in term.parameter_groups:
+                own = slice(len(labels), len(labels) + len(prior.parameters))
+                self.term_settings.setdefault(term.name, []).append(own)
+                self.blocks.append((prior, own, slice(count, count := count + prior.penalties.count)))
+                labels += [Label(term.name, group, name) for name in prior.parameters]
+                self.settings += prior.parameters.values()
+        groups, parameters = [label_text(group) for group in likelihood.groups.tolist()], likelihood.family.parameters
+        self.family_settings = slice(len(labels), len(labels) + len(parameters) * len(groups))
+        labels += [Label("likelihood", group, name) for name in parameters for group in groups]
+        self.settings += [setting for setting in parameters.values() for _ in groups]
+        self.free = np.flatnonzero([isinstance(setting, HyperPrior) for setting in self.settings])
+        self.free_places: list[int] = self.free.tolist()
+        self.fixed_values = [setting.value if isinstance(setting, Fixed) else 0.0 for setting in self.settings]
+        self.labels = [labels[place] for place in self.free]
+        self.priors = [setting for setting in self.settings if isinstance(setting, HyperPrior)]
+        self.bounds = np.array([prior.bounds for prior in self.priors]).reshape(-1, 2).T
+        self.normalisers = {term.name: Normaliser(term) for term in field}
+        self.ranks = np.zeros(count)
+        for name, normaliser in self.normalisers.items():
+            self.ranks[self.term_weights[name]] = 0 if normaliser.ranks is None else normaliser.ranks
+        if error:
+            groups = error.nodes[:, 0] // error.prior.size * (not error.shared)
+            self.ranks[self.term_weights[error.name]] = np.bincount(groups)
+        self.ranked = np.flatnonzero(self.ranks)
+        self.factored = [(n, self.term_weights[name]) for name, n in self.normalisers.items() if n.ranks is None]
+
+    def __len__(self) -> int:
+        return self.bounds.shape[1]
+
+    def with_auxiliary(self, count: int) -> "Hyperparameters":
+        """With further entries of theta that have no prior, no label and no effect on the weights."""
+        wider = copy.copy(self)
+        wider.bounds = np.hstack([self.bounds, np.tile([[-np.inf], [np.inf]], count)])
+        return wider
+
+    def without_slabs(self, weights: Integers, counts: Integers) -> "Hyperparameters":
+        """With so many nodes fewer counted in the normaliser of each of these weights."""
+        fewer = copy.copy(self)
+        fewer.ranks = self.ranks - np.bincount(weights, counts, len(self.ranks))
+        fewer.ranked = np.flatnonzero(fewer.ranks)
+        return fewer
+
+    @property
+    def index(self) -> pd.MultiIndex:
+        return pd.MultiIndex.from_tuples(self.labels, names=Label._fields)
+
+    @property
+    def constant(self) -> float:
+        return sum(normaliser.constant for normaliser in self.normalisers.values()) / 2
+
+    def values(self, thetas: Floats) -> Floats:
+        """Every setting's value, for each row of `thetas`."""
+        columns = iter(thetas.T)
+        values = [s.value if isinstance(s, Fixed) else s.value(next(columns)) for s in self.settings]
+        return np.array([np.broadcast_to(value, len(thetas)) for value in values]).reshape(-1, len(thetas)).T
+
+    def at(self, theta: Floats) -> HyperState:
+        return HyperState(self, theta)

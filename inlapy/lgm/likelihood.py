@@ -1,0 +1,134 @@
+"""A family applied to a table: which rows are observed, censored or missing, and their checks."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inlapy.errors import DataError, InputError
+from inlapy.families.family import Family, Observations, Parameters, read_family
+from inlapy.formula.frame import Frame
+from inlapy.formula.syntax import Node
+from inlapy.latent.levels import match_groups, read_groups
+from inlapy.lgm.censoring import Censored, informative, read_bounds
+from inlapy.lgm.specification import Specification
+from inlapy.support.arrays import Floats, Integers
+
+
+def read_exposure(specification: Specification, frame: Frame) -> Floats:
+    """What scales each row, with NaN where it is not known."""
+    name = specification.scaling
+    if name is None:
+        return np.ones(len(frame))
+    values = frame.numeric_column(name)
+    frame.require(~(values < 0) & ~np.isinf(values), f"Column {name!r} must be finite and not negative", values)
+    return values
+
+
+class Likelihood:
+    """Every method takes and returns one value for each row of the table; a row without data gives 0."""
+
+    def __init__(self, specification: Specification, response: Node, frame: Frame) -> None:
+        kind, call = read_family(specification.family)
+        _check_scaling(kind, specification)
+        self.response = frame.numbers(response, missing_allowed=True)
+        self.exposure = read_exposure(specification, frame)
+        bounded, low, high = read_bounds(response, frame, np.isnan(self.response), kind.counts)
+        # A suppressed count must pass the checks of an exact one, at its lower bound.
+        least = self.response.copy()
+        least[bounded] = low
+        if kind.counts:
+            frame.require(~(least < 0), f"The counts {response.text!r} must not be negative", least)
+            rule = f"A row with zero {specification.exposure!r} cannot have a positive count {response.text!r}"
+            frame.require(~((least > 0) & (self.exposure == 0)), rule, least)
+        exact = np.flatnonzero(~np.isnan(self.response) & (self.exposure > 0))
+        self.family = kind(call, Observations(self.response[exact], self.exposure[exact]))
+        if rule_and_wording := self.family.rule(Observations(least, self.exposure)):
+            frame.require(rule_and_wording[0] | np.isnan(least + self.exposure), rule_and_wording[1])
+        telling = informative(self.family, low, high, self.exposure[bounded])
+        bounded, low, high = bounded[telling], low[telling], high[telling]
+        if not len(exact) + len(bounded):
+            raise DataError(f"No row has both a response {response.text!r} and a positive exposure.")
+        self.parts: list[tuple[Integers, Any, Any]] = []
+        if len(exact):
+            self.parts.append((exact, self.family, Observations(self.response[exact], self.exposure[exact])))
+        if len(bounded):
+            self.parts.append((bounded, *Censored.of(self.family, low, high, self.exposure[bounded])))
+        self.complete = len(exact) == len(frame)
+        self.by = call.options.get("by")
+        if self.by is not None and not self.family.parameters:
+            raise self.by.error(f"The {kind.name} family has no parameter that could differ between groups.")
+        self.groups, self.group_codes = read_groups(self.by, frame)
+
+    def group_of(self, frame: Frame) -> Integers:
+        return match_groups(self.by, self.groups, frame, "the likelihood")
+
+    def values_at(self, values: Any, groups: Any) -> Parameters:
+        """From each parameter's value in every group, in turn, to each parameter's value in these groups."""
+        if self.by is None:
+            return values
+        return list(np.reshape(values, (-1, len(self.groups), *np.shape(values)[1:]))[:, groups])
+
+    def by_group(self, parameters: list[Floats]) -> Floats:
+        """Add up each parameter's values over the rows of each group."""
+        return np.array([np.bincount(self.group_codes, rows, len(self.groups)) for rows in parameters]).ravel()
+
+    def _apply(self, method: str, eta: Floats, values: Parameters) -> Any:
+        if self.complete and self.by is None:
+            return getattr(self.family, method)(self.parts[0][2], eta, values)
+        return self._each(
+            lambda family, data, rows: getattr(family, method)(
+                data, eta[..., rows], self.values_at(values, self.group_codes[rows])
+            )
+        )
+
+    def _each(self, compute: Callable[[Any, Any, Any], Any]) -> Any:
+        """Gather a result whose last axis runs over the rows."""
+        if self.complete:
+            return compute(*self.parts[0][1:], slice(None))
+        results = [(rows, np.asarray(compute(family, data, rows))) for rows, family, data in self.parts]
+        out = np.zeros((*results[0][1].shape[:-1], len(self.response)))
+        for rows, result in results:
+            out[..., rows] = result
+        return out
+
+    def log_density(self, eta: Floats, values: Parameters) -> Floats:
+        return self._apply("log_density", eta, values)
+
+    def derivatives(self, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
+        return self._apply("derivatives", eta, values)
+
+    def third_derivative(self, eta: Floats, values: Parameters) -> Floats:
+        return self._apply("third_derivative", eta, values)
+
+    def parameter_derivatives(self, eta: Floats, values: Parameters) -> list[tuple[Floats, ...]]:
+        if not values:
+            return []
+        return self._apply("parameter_derivatives", eta, values)
+
+    @cached_property
+    def constant(self) -> Floats:
+        return self._each(lambda family, data, _: family.constant(data))
+
+    @cached_property
+    def guess(self) -> Floats:
+        return self._each(lambda family, data, _: family.guess(data))
+
+    @cached_property
+    def escapes(self) -> Floats:
+        return self._each(lambda family, data, _: family.escapes(data))
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return self._each(lambda _, __, rows: np.ones(len(self.response))[rows]) > 0
+
+
+def _check_scaling(kind: type[Family], specification: Specification) -> None:
+    for option, name in (("exposure", specification.exposure), ("weights", specification.weights)):
+        if name is not None and not isinstance(name, str):
+            raise InputError(f"{option}= takes the name of a column, not {type(name).__name__}.")
+    if kind.counts and specification.weights is not None:
+        raise InputError(f"weights= is for the Gaussian family. The {kind.name} family takes exposure=.")
+    if not kind.counts and specification.exposure is not None:
+        raise InputError(f"The {kind.name} family has no exposure. For row weights give weights=, or use offset(...).")

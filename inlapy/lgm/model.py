@@ -1,0 +1,210 @@
+"""The numeric model: a latent field x with a Gaussian prior, a predictor of it, and a likelihood."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inlapy.errors import DataError, listing
+from inlapy.formula.frame import Frame
+from inlapy.formula.tree import Formula, parse_formula
+from inlapy.latent.fixed import Linear
+from inlapy.latent.penalties import Penalties, PlacedPenalties
+from inlapy.latent.prior import PRIORS, Context
+from inlapy.lgm import identification, tethers
+from inlapy.lgm.hyperparameters import Hyperparameters
+from inlapy.lgm.likelihood import Likelihood
+from inlapy.lgm.predictor import PlacedPredictor, Predictor
+from inlapy.lgm.selection import STIFFNESS, Selection
+from inlapy.lgm.specification import Specification
+from inlapy.lgm.spheres import Spheres, check_unit_lengths
+from inlapy.lgm.term import Term, product_of, read_names, read_prior
+from inlapy.linalg import FlatDirections, Solver
+from inlapy.linalg.pattern import pattern_of
+from inlapy.support import memory
+from inlapy.support.arrays import Booleans, Floats, Integers
+from inlapy.support.limits import MAX_ROWS
+
+
+class Model:
+    """x has prior mean zero; `reported` turns it into the effects that users see.
+
+    A term that adds an independent error to each row is kept out of x, as `error`. Engines eliminate it row by row.
+    """
+
+    def __init__(self, specification: Specification, table: pd.DataFrame) -> None:
+        _check_table(table)
+        self.specification, self.frame = specification, Frame(table)
+        self.formula = parse_formula(specification.formula, PRIORS)
+        self.likelihood = Likelihood(specification, self.formula.response, self.frame)
+        self.terms = _read_terms(self.formula, Context(self.frame, specification.graphs))
+        self.error = next((t for t in reversed(self.terms) if len(self.terms) > 1 and t.is_row_error), None)
+        self.field = [term for term in self.terms if term is not self.error]
+        ends = np.cumsum([term.size for term in self.field]).tolist()
+        self.places = {term.name: slice(end - term.size, end) for term, end in zip(self.field, ends, strict=True)}
+        self.size: int = ends[-1]
+        self.mean = np.concatenate([term.mean for term in self.field])
+        memory.check_table(len(table), sum(term.nodes.shape[1] for term in self.field), self.size)
+        self.tethers = tethers.NONE
+        self.level, self.centres = np.zeros((2, self.size))
+        self.predictor = self._build_predictor()
+        check_unit_lengths(self.terms, self.predictor.constants, self.frame)
+        identification.check_products(self.terms, self.predictor)
+        self.constraints = sparse.block_diag([term.constraints for term in self.field], format="csr")
+        self.hyperparameters = Hyperparameters(self.field, self.error, self.likelihood)
+        layout = self.field, self.places, self.hyperparameters.term_weights
+        self.spheres = Spheres(*layout) if any(term.prior.unit_length for term in self.field) else None
+        self.selection = Selection(*layout)
+        self.included, self.excluded, self.log_structure = (
+            np.ones(len(self.selection), dtype=bool),
+            np.zeros(0, int),
+            0.0,
+        )
+        self._place()
+        self._slab_sizes = self._find_slab_sizes()
+        identification.check_flat_directions(self.field, self.predictor, self.likelihood, self.generic_field())
+
+    def _build_predictor(self) -> Predictor:
+        """Covariates are centred where a flat level absorbs the change, so that one near 1e6 loses no digits."""
+        frame, constants = self.frame, offsets(self.formula, self.frame)
+        free = next((term for term in self.field if term.has_free_level(frame)), None)
+        nodes, loadings, forms = [], [], []
+        for term in self.terms:
+            own = term.loadings(frame)
+            constants[:, term.form] += term.at_mean(frame)
+            if term is self.error:
+                continue
+            if free and term is not free and term.size == 1 and not term.form:
+                self.level[self.places[free.name]] = free.is_level
+                self.centres[self.places[term.name]] = own.mean()
+                own = own - own.mean()
+            nodes.append(term.nodes + self.places[term.name].start)
+            loadings.append(own)
+            forms += [term.form] * own.shape[1]
+        return Predictor(self.size, np.hstack(nodes), np.hstack(loadings), forms, constants)
+
+    def _place(self) -> None:
+        """Find the pattern of H = J'WJ + Q and analyse it."""
+        penalties = Penalties.stack([t.penalties for t in self.field], [p.start for p in self.places.values()])
+        self.pattern = pattern_of(self.size, [*self.predictor.links(), (penalties.rows, penalties.columns)])
+        self.penalties = PlacedPenalties(penalties, self.pattern)
+        self.placed = PlacedPredictor(self.predictor, self.pattern)
+        flat = sparse.block_diag([term.null_space for term in self.field], format="csc")
+        self.solver = Solver(self.pattern, self.constraints, flat)
+        self.flat = FlatDirections(sparse.block_diag([term.flat for term in self.field]))
+        memory.check(self.solver.bytes, f"Factoring the precision of {self.size:,} latent values")
+
+    @cached_property
+    def error_weights(self) -> Integers:
+        """Which of the weights is the precision of each row's error."""
+        assert self.error is not None
+        first = self.hyperparameters.term_weights[self.error.name].start
+        return first + self.error.nodes[:, 0] // self.error.prior.size * (not self.error.shared)
+
+    def generic_field(self, seed: int = 0) -> Floats:
+        """Standard normals, projected on to the constraints."""
+        noise = np.random.default_rng(seed).standard_normal(self.size)
+        return noise if self.predictor.is_linear else self.projected(noise)
+
+    def projected(self, x: Floats) -> Floats:
+        """The nearest field that meets the constraints."""
+        if not self.constraints.shape[0]:
+            return x
+        identity = np.zeros(self.pattern.nnz)
+        identity[self.pattern.diagonal] = 1
+        return self.solver.factor(identity).solve(x)
+
+    @property
+    def constant(self) -> float:
+        """What the engines leave out of the log joint density. A flat direction has density 1."""
+        flat = sum(term.flat.shape[1] for term in self.field)
+        priors = self.hyperparameters.constant + self.tethers.constant
+        return float(self.likelihood.constant.sum()) + priors + flat * np.log(2 * np.pi) / 2
+
+    def reported(self, x: Floats) -> Floats:
+        """For a field, or one in each row."""
+        return x + self.mean - np.multiply.outer(x @ self.centres, self.level)
+
+    def internal(self, reported: Floats) -> Floats:
+        centred = reported - self.mean
+        return centred + (centred @ self.centres) * self.level
+
+    def tethered(self, added: tethers.Tethers) -> "Model":
+        wider = copy.copy(self)
+        wider.tethers, wider.hyperparameters = added, self.hyperparameters.with_auxiliary(len(added))
+        return wider
+
+    def with_structure(self, included: Booleans) -> "Model":
+        """With the other selectable coefficients held at zero. Their slabs' densities there are divided out."""
+        if np.array_equal(included, self.included):
+            return self
+        chosen, selection = copy.copy(self), self.selection
+        chosen.included, chosen.excluded = included, selection.nodes[~included]
+        counts = self.included.astype(int) - included
+        chosen.hyperparameters = self.hyperparameters.without_slabs(selection.weights, counts)
+        chosen.log_structure = float(np.log(STIFFNESS / self._slab_sizes[~included]).sum()) / 2
+        return chosen
+
+    def _find_slab_sizes(self) -> Floats:
+        """Each slab's precision when its weight is 1."""
+        penalties, pairs = self.penalties, zip(self.selection.nodes, self.selection.weights, strict=True)
+        own = [(penalties.rows == node) & (penalties.columns == node) & (penalties.which == k) for node, k in pairs]
+        return np.array([penalties.values[entries].sum() for entries in own])
+
+    def settled(self, x: Floats) -> Floats:
+        """The nearest field with unit lengths and with zeros for the excluded coefficients."""
+        x = x if self.spheres is None else self.spheres.retract(x)
+        if len(self.excluded):
+            x = x.copy()
+            x[self.excluded] = 0
+        return x
+
+    def at(self, state: Floats) -> tuple["Model", Floats]:
+        """A state is theta followed by a structure. Returns the model with that structure, and theta."""
+        if not self.selection:
+            return self, state
+        return self.with_structure(state[-len(self.selection) :] > 0.5), state[: -len(self.selection)]
+
+    def structures_in(self, states: Floats) -> Booleans:
+        return states[:, states.shape[1] - len(self.selection) :] > 0.5
+
+    def linearised(self, x: Floats) -> "Model":
+        tangent = copy.copy(self)
+        tangent.predictor = self.predictor.linearised(x)
+        return tangent
+
+
+def offsets(formula: Formula, frame: Frame) -> Floats:
+    """The known part of each form, in a column."""
+    known = np.zeros((len(frame), len(formula.sums)))
+    for form, summands in enumerate(formula.sums):
+        for summand in summands:
+            if summand.term is None:
+                known[:, form] += product_of(summand.multipliers, frame)
+    return known
+
+
+def _read_terms(formula: Formula, context: Context) -> list[Term]:
+    found = [(s, form, read_prior(s.term, context)) for form, sum_ in enumerate(formula.sums) for s in sum_ if s.term]
+    names = read_names([prior for _, _, prior in found])
+    terms = [Term(name, prior, s, form, context.frame) for name, (s, form, prior) in zip(names, found, strict=True)]
+    if any(t.prior.call.is_call("intercept") or t.has_free_level(context.frame) for t in terms if not t.form):
+        return terms
+    # Nothing sets the overall level, so the first categorical column keeps its first category, as in R.
+    for place, (summand, form, prior) in enumerate(found):
+        if isinstance(prior, Linear) and prior.categories is not None and not form and not summand.multipliers:
+            prior.keep_first_category()
+            terms[place] = Term(names[place], prior, summand, form, context.frame)
+            break
+    return terms
+
+
+def _check_table(table: pd.DataFrame) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise DataError(f"The data must be a pandas DataFrame, not {type(table).__name__}.")
+    if not 0 < len(table) <= MAX_ROWS:
+        raise DataError(f"The table has {len(table):,} rows; it needs between 1 and {MAX_ROWS:,}.")
+    if table.columns.has_duplicates:
+        raise DataError(f"The table has several columns named {listing(table.columns[table.columns.duplicated()])}.")

@@ -1,0 +1,1 @@
+"""Array types, limits, memory, threads and progress: what every layer may use."""
