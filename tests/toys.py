@@ -155,7 +155,7 @@ def poisson_lognormal():
     return Toy("y ~ intercept(prior=normal(0, 2)) + iid(row, name='e', prior=pc(2, 0.01))", table, masses, quantities)
 
 
-def noise_or_row_errors(seed=0):
+def noise_or_row_effects(seed=0):
     """Either can explain the spread, so the posterior of the two scales has an arm along each axis."""
     log_sd, log_noise, cell = grid((-10, 1, 220), (-10, 1, 220))
     table = pd.DataFrame({"y": 0.45 * np.random.default_rng(seed).normal(size=48), "row": range(48)})
@@ -324,7 +324,7 @@ FOR_THE_SAMPLER = [
     censored_negative_binomial,
     gaussian_walk,
     poisson_lognormal,
-    noise_or_row_errors,
+    noise_or_row_effects,
     two_modes,
     lee_carter,
     shared_unit_vector,

@@ -80,7 +80,7 @@ def against_enumeration(regions, ess):
     table, graph = simulate(regions)
     structures, exact = enumerate_structures(table)
     both = inlapy.validate(FORMULA, table, family=FAMILY, graphs={"graph": graph}, ess=ess, budget=100, cores=1)
-    drawn, likely = both.mcmc._approximation.structures[0], exact > 0.005
+    drawn, likely = both.mcmc._approximation.inclusion_patterns[0], exact > 0.005
     shares, errors = shares_and_errors((drawn[:, None] == structures[likely]).all(axis=2))
     scores = (shares - exact[likely]) / errors
     summary = {
@@ -100,7 +100,7 @@ def inclusion(problem, both):
         .rename(columns={"probability": "laplace"})
         .assign(
             mcmc=both.mcmc.selection["probability"],
-            mc_error=shares_and_errors(both.mcmc._approximation.structures[0])[1],
+            mc_error=shares_and_errors(both.mcmc._approximation.inclusion_patterns[0])[1],
             predictor_sd=abs(both.summary.loc["predictor", "difference"]),
             flagged=not both.approximate.diagnostics.reliable,
             min_ess=both.mcmc.diagnostics.min_ess,

@@ -48,7 +48,7 @@ def _changes(fit: Fit, group: str | None) -> tuple[dict[str, Floats], dict[str, 
     sections = term.sections if term and group is None else _sections(fit, group or (fit.named or {}).get("group"))
     repeated = pd.DataFrame(np.transpose(sections.cells)).duplicated().to_numpy()
     model.frame.require(~repeated, "Targets need one row for each population, age and period (see group=)")
-    eta = approximation.rows.moments()[0] - (approximation.errors.moments()[0] if model.error else 0)
+    eta = approximation.rows.moments()[0] - (approximation.row_effects.moments()[0] if model.row_effect else 0)
     surface = np.full((sections.count, sections.fitted_periods), np.nan)
     surface[sections.cells] = np.where(model.likelihood.observed, eta, np.nan)
     if term and term.has_profile and sections is term.sections:

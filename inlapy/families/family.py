@@ -11,7 +11,7 @@ import numpy as np
 from inlapy.errors import FormulaError, unknown
 from inlapy.formula.options import check_options
 from inlapy.formula.syntax import Node, parse_expression
-from inlapy.hyperpriors import Setting
+from inlapy.hyperpriors import Parameter
 from inlapy.support.arrays import Booleans, Floats
 
 FAMILIES: dict[str, type["Family"]] = {}
@@ -50,7 +50,7 @@ class Family(ABC):
 
     def __init__(self, call: Node, data: Observations) -> None:
         """Read the options. `data` is there for defaults that depend on the response's scale."""
-        self.parameters: dict[str, Setting] = {}
+        self.parameters: dict[str, Parameter] = {}
 
     @abstractmethod
     def log_density(self, data: Observations, eta: Floats, values: Parameters) -> Floats:

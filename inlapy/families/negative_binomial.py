@@ -8,7 +8,7 @@ from scipy.special import digamma, gammaln, polygamma, xlogy
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.families.poisson import LARGEST_MEAN
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import Fixed, GammaPower, Positive, Setting, positive_numbers, unknown_prior
+from inlapy.hyperpriors import Fixed, GammaPower, Parameter, Positive, positive_numbers, unknown_prior
 from inlapy.support.arrays import Floats
 
 # From here on Stirling's series is exact to rounding, while differences of log-gamma values lose digits.
@@ -84,7 +84,7 @@ class PenalisedSize(Positive):
         return density, bend / fall + fall / distance**2 + self.rate * fall / distance
 
 
-def _read_size(node: Node | None) -> Setting:
+def _read_size(node: Node | None) -> Parameter:
     if node is None:
         return PenalisedSize(7)
     if node.is_call("pc"):

@@ -42,7 +42,7 @@ class Fixed:
     text: str
 
 
-Setting = HyperPrior | Fixed
+Parameter = HyperPrior | Fixed
 
 
 class Positive(HyperPrior):
@@ -128,7 +128,7 @@ class LogitNormal(Bounded):
         return -0.5 * score**2 - math.log(self.sd * math.sqrt(2 * math.pi)), -score / self.sd
 
 
-def read_sd_prior(node: Node | None, default: Setting | None = None) -> Setting:
+def read_sd_prior(node: Node | None, default: Parameter | None = None) -> Parameter:
     if node is None:
         return default or PenalisedSd(1, 0.01)
     if node.is_call("pc"):
@@ -146,7 +146,7 @@ def read_sd_prior(node: Node | None, default: Setting | None = None) -> Setting:
     raise unknown_prior(node, "pc(u, a)", "gamma(shape, rate)", "fixed(sd=...)")
 
 
-def read_bounded_prior(node: Node, name: str, low: float, high: float) -> Setting:
+def read_bounded_prior(node: Node, name: str, low: float, high: float) -> Parameter:
     """The prior of a parameter whose valid range is the open interval (low, high)."""
     if node.is_call("beta"):
         a, b = positive_numbers(node, "a", "b")

@@ -22,9 +22,9 @@ class Draws:
     the mode and the first-order part of that, so that the product can be cut at the same order.
     """
 
-    settings: Floats
+    parameters: Floats
     nodes: Floats
-    errors: ErrorDraws
+    row_effects: ErrorDraws
     moves: tuple[Floats, Floats] | None = None
 
 
@@ -42,14 +42,14 @@ class Approximation(Protocol):
         """Of the predictor, with its error."""
 
     @property
-    def errors(self) -> Marginals: ...
+    def row_effects(self) -> Marginals: ...
 
     @property
-    def settings(self) -> Marginals:
+    def parameters(self) -> Marginals:
         """Of every hyperparameter setting, on the scale that users see."""
 
     @property
-    def structures(self) -> tuple[Booleans, Floats]:
+    def inclusion_patterns(self) -> tuple[Booleans, Floats]:
         """A weighted sample of which selectable coefficients are included."""
 
     def given(self, included: Booleans) -> "Approximation":
@@ -58,10 +58,10 @@ class Approximation(Protocol):
     def draw(self, count: int, rng: np.random.Generator) -> Draws: ...
 
     def row_draws(self, rows: slice, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Draws of the predictor that need not be joint across rows, and of the settings that go with them."""
+        """Draws of the predictor that need not be joint across rows, and of the parameters that go with them."""
 
     def quadrature(self) -> Iterator[tuple[float, Floats, Floats]]:
-        """Weights, predictors and settings whose weighted sums give each row's posterior expectations."""
+        """Weights, predictors and parameters whose weighted sums give each row's posterior expectations."""
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All that `restore` needs."""

@@ -92,7 +92,7 @@ def _mix(model: Model, integral: Integral, curvatures: list[Curvature], tangent:
         nodes[1] += np.outer(own, curvature.nodes)
         for component in np.flatnonzero(own):
             rows[1, component] += kept**2 * curvature.rows
-        if model.error:
+        if model.row_effect:
             errors[1, own] += (1 - kept) ** 2 * curvature.rows
     thetas = np.array([sample.state for sample in samples])
     modes = np.array([sample.field.x for sample in samples]), np.array([sample.field.error for sample in samples])

@@ -36,9 +36,10 @@ class Autoregression(Series, name="ar1"):
         super().__init__(call, context)
         lowest = -1.0 if self._has_whole_spacings() else 0.0
         rho = call.options.get("rho")
-        setting = read_bounded_prior(rho, "rho", lowest, 1) if rho else LogitNormal(0, DEFAULT_LOGIT_SD, lowest, 1)
-        self.parameters["rho"] = setting
-        self.may_be_negative = (setting.value if isinstance(setting, Fixed) else setting.value(np.array(-50.0))) < 0
+        parameter = read_bounded_prior(rho, "rho", lowest, 1) if rho else LogitNormal(0, DEFAULT_LOGIT_SD, lowest, 1)
+        self.parameters["rho"] = parameter
+        least = parameter.value if isinstance(parameter, Fixed) else parameter.value(np.array(-50.0))
+        self.may_be_negative = least < 0
         trend = call.options.get("trend")
         if trend is not None and (trend.kind == "call" or flag(call, "trend", False)):
             self.coefficients = ("intercept", "slope")

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.special import expit, logit
 
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import Bounded, Setting, read_bounded_prior, read_tail
+from inlapy.hyperpriors import Bounded, Parameter, read_bounded_prior, read_tail
 from inlapy.latent.areal import Areal
 from inlapy.latent.penalties import ConstrainedPenalties, Penalties
 from inlapy.latent.prior import Context, with_scale
@@ -37,7 +37,7 @@ class Bym2(Areal, name="bym2"):
         self.penalties = Penalties.stack([gaps, self.spatial], [0, count])
         self.parameters["phi"] = self._read_phi(call.options.get("phi"))
 
-    def _read_phi(self, node: Node | None) -> Setting:
+    def _read_phi(self, node: Node | None) -> Parameter:
         if node is not None and not node.is_call("pc"):
             return read_bounded_prior(node, "phi", 0, 1)
         if not self.degrees.any():

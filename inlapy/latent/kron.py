@@ -32,8 +32,8 @@ class Kronecker(Prior, name="kron"):
         self.penalties = reduce(Penalties.kron, (factor.penalties for factor in self.factors))
         self.independent_penalties = self.penalties.count == 1
         for position, factor in enumerate(self.factors, 1):
-            for name, setting in list(factor.parameters.items())[1:]:
-                self.parameters[f"{name}{position}" if name in self.parameters else name] = setting
+            for name, parameter in list(factor.parameters.items())[1:]:
+                self.parameters[f"{name}{position}" if name in self.parameters else name] = parameter
 
     def _split(self, values: Sequence[float]) -> list[list[float]]:
         """Each factor's parameters, with an sd of 1."""

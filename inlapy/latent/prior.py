@@ -12,7 +12,7 @@ from inlapy.errors import DataError, unknown
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import word
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import Setting, read_sd_prior
+from inlapy.hyperpriors import Parameter, read_sd_prior
 from inlapy.io.graphs.graph import Graph
 from inlapy.latent.levels import match_levels
 from inlapy.latent.penalties import Penalties
@@ -76,7 +76,7 @@ class Prior(ABC):
     indices: tuple[Node, ...]
     levels: tuple[np.ndarray, ...]
     penalties: Penalties
-    parameters: dict[str, Setting]
+    parameters: dict[str, Parameter]
 
     def __init_subclass__(cls, name: str | None = None, **others: Any) -> None:
         super().__init_subclass__(**others)
@@ -114,7 +114,7 @@ class Prior(ABC):
 
     def describe(self) -> dict[str, str]:
         """The prior of each parameter and coefficient, in words."""
-        return {name: setting.text for name, setting in self.parameters.items()}
+        return {name: parameter.text for name, parameter in self.parameters.items()}
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         """The weights, and their derivatives by each parameter in a column. `values` follows `parameters`."""

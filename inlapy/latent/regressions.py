@@ -60,7 +60,7 @@ class Regressions(Prior, name="regressions"):
         self.idle: list[str] = []
         penalties, matrices = [], []
         for name, call in _name_penalties(self.call.options.get("smooth")).items():
-            penalty, setting = _read_penalty(call, self.sections), read_sd_prior(call.options.get("prior"), common)
+            penalty, parameter = _read_penalty(call, self.sections), read_sd_prior(call.options.get("prior"), common)
             try:
                 variance = total_variance(penalty, covariates.basis, covariates.used, self._to_coefficients)
             except np.linalg.LinAlgError:
@@ -68,7 +68,7 @@ class Regressions(Prior, name="regressions"):
             if not variance:
                 self.idle.append(name)
                 continue
-            self.parameters[name], self.penalty_calls[name] = setting, call
+            self.parameters[name], self.penalty_calls[name] = parameter, call
             penalties.append(penalty)
             matrix = penalty.matrix(covariates.values, covariates.used)
             matrices.append(Penalties.of(matrix * (variance / np.prod(self.sections.shape))))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from inlapy.hyperpriors import Fixed, HyperPrior, Setting
+from inlapy.hyperpriors import Fixed, HyperPrior, Parameter
 from inlapy.latent.levels import label_text
 from inlapy.latent.prior import Prior
 from inlapy.lgm.likelihood import Likelihood
@@ -46,7 +46,7 @@ class HyperState:
             self._pulls.append(pull)
             total += density
         self._blocks = [prior.weights(values[own]) for prior, own, _ in owner.blocks]
-        self.weights, self.family = np.concatenate([own for own, _ in self._blocks]), values[owner.family_settings]
+        self.weights, self.family = np.concatenate([own for own, _ in self._blocks]), values[owner.family_parameters]
         self._factored = [(places, *normaliser.evaluate(self.weights[places])) for normaliser, places in owner.factored]
         determinant = float(owner.ranks[owner.ranked] @ np.log(self.weights[owner.ranked]))
         self.log_density = total + (determinant + sum(value for _, value, _ in self._factored)) / 2
@@ -57,14 +57,14 @@ class HyperState:
 
     @cached_property
     def weight_jacobian(self) -> Floats:
-        jacobian = np.zeros((len(self.weights), len(self.owner.settings)))
+        jacobian = np.zeros((len(self.weights), len(self.owner.parameters)))
         for (_, own, places), (_, slopes) in zip(self.owner.blocks, self._blocks, strict=True):
             jacobian[places, own] = slopes
         return jacobian[:, self.owner.free] * self._slopes
 
     @cached_property
     def family_jacobian(self) -> Floats:
-        places = np.arange(len(self.owner.settings))[self.owner.family_settings]
+        places = np.arange(len(self.owner.parameters))[self.owner.family_parameters]
         return (places[:, None] == self.owner.free) * np.array(self._slopes)
 
     @cached_property
@@ -77,33 +77,33 @@ class HyperState:
 
 
 class Hyperparameters:
-    """`settings` lists every parameter, fixed or not: each term's by group, then the family's."""
+    """`parameters` lists every parameter, fixed or not: each term's by group, then the family's."""
 
     def __init__(self, field: Sequence[Term], error: Term | None, likelihood: Likelihood) -> None:
         terms = [*field, error] if error else field
         labels: list[Label] = []
-        self.settings: list[Setting] = []
+        self.parameters: list[Parameter] = []
         self.blocks: list[tuple[Prior, slice, slice]] = []
         self.term_weights: dict[str, slice] = {}
-        self.term_settings: dict[str, list[slice]] = {}
+        self.term_parameters: dict[str, list[slice]] = {}
         count = 0
         for term in terms:
             prior, self.term_weights[term.name] = term.prior, slice(count, count + term.penalties.count)
             for group in term.parameter_groups:
                 own = slice(len(labels), len(labels) + len(prior.parameters))
-                self.term_settings.setdefault(term.name, []).append(own)
+                self.term_parameters.setdefault(term.name, []).append(own)
                 self.blocks.append((prior, own, slice(count, count := count + prior.penalties.count)))
                 labels += [Label(term.name, group, name) for name in prior.parameters]
-                self.settings += prior.parameters.values()
+                self.parameters += prior.parameters.values()
         groups, parameters = [label_text(group) for group in likelihood.groups.tolist()], likelihood.family.parameters
-        self.family_settings = slice(len(labels), len(labels) + len(parameters) * len(groups))
+        self.family_parameters = slice(len(labels), len(labels) + len(parameters) * len(groups))
         labels += [Label("likelihood", group, name) for name in parameters for group in groups]
-        self.settings += [setting for setting in parameters.values() for _ in groups]
-        self.free = np.flatnonzero([isinstance(setting, HyperPrior) for setting in self.settings])
+        self.parameters += [parameter for parameter in parameters.values() for _ in groups]
+        self.free = np.flatnonzero([isinstance(parameter, HyperPrior) for parameter in self.parameters])
         self.free_places: list[int] = self.free.tolist()
-        self.fixed_values = [setting.value if isinstance(setting, Fixed) else 0.0 for setting in self.settings]
+        self.fixed_values = [parameter.value if isinstance(parameter, Fixed) else 0.0 for parameter in self.parameters]
         self.labels = [labels[place] for place in self.free]
-        self.priors = [setting for setting in self.settings if isinstance(setting, HyperPrior)]
+        self.priors = [parameter for parameter in self.parameters if isinstance(parameter, HyperPrior)]
         self.bounds = np.array([prior.bounds for prior in self.priors]).reshape(-1, 2).T
         self.normalisers = {term.name: Normaliser(term) for term in field}
         self.ranks = np.zeros(count)
@@ -140,9 +140,9 @@ class Hyperparameters:
         return sum(normaliser.constant for normaliser in self.normalisers.values()) / 2
 
     def values(self, thetas: Floats) -> Floats:
-        """Every setting's value, for each row of `thetas`."""
+        """Every parameter's value, for each row of `thetas`."""
         columns = iter(thetas.T)
-        values = [s.value if isinstance(s, Fixed) else s.value(next(columns)) for s in self.settings]
+        values = [s.value if isinstance(s, Fixed) else s.value(next(columns)) for s in self.parameters]
         return np.array([np.broadcast_to(value, len(thetas)) for value in values]).reshape(-1, len(thetas)).T
 
     def at(self, theta: Floats) -> HyperState:

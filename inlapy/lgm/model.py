@@ -40,8 +40,8 @@ class Model:
         self.formula = parse_formula(specification.formula, PRIORS)
         self.likelihood = Likelihood(specification, self.formula.response, self.frame)
         self.terms = _read_terms(self.formula, Context(self.frame, specification.graphs))
-        self.error = next((t for t in reversed(self.terms) if len(self.terms) > 1 and t.is_row_error), None)
-        self.field = [term for term in self.terms if term is not self.error]
+        self.row_effect = next((t for t in reversed(self.terms) if len(self.terms) > 1 and t.is_row_effect), None)
+        self.field = [term for term in self.terms if term is not self.row_effect]
         ends = np.cumsum([term.size for term in self.field]).tolist()
         self.places = {term.name: slice(end - term.size, end) for term, end in zip(self.field, ends, strict=True)}
         self.size: int = ends[-1]
@@ -53,7 +53,7 @@ class Model:
         check_unit_lengths(self.terms, self.predictor.constants, self.frame)
         identification.check_products(self.terms, self.predictor)
         self.constraints = sparse.block_diag([term.constraints for term in self.field], format="csr")
-        self.hyperparameters = Hyperparameters(self.field, self.error, self.likelihood)
+        self.hyperparameters = Hyperparameters(self.field, self.row_effect, self.likelihood)
         layout = self.field, self.places, self.hyperparameters.term_weights
         self.spheres = Spheres(*layout) if any(term.prior.unit_length for term in self.field) else None
         self.selection = Selection(*layout)
@@ -74,7 +74,7 @@ class Model:
         for term in self.terms:
             own = term.loadings(frame)
             constants[:, term.form] += term.at_mean(frame)
-            if term is self.error:
+            if term is self.row_effect:
                 continue
             if free and term is not free and term.size == 1 and not term.form:
                 self.level[self.places[free.name]] = free.is_level
@@ -97,11 +97,11 @@ class Model:
         memory.check(self.solver.bytes, f"Factoring the precision of {self.size:,} latent values")
 
     @cached_property
-    def error_weights(self) -> Integers:
+    def row_effect_weights(self) -> Integers:
         """Which of the weights is the precision of each row's error."""
-        assert self.error is not None
-        first = self.hyperparameters.term_weights[self.error.name].start
-        return first + self.error.nodes[:, 0] // self.error.prior.size * (not self.error.shared)
+        assert self.row_effect is not None
+        first = self.hyperparameters.term_weights[self.row_effect.name].start
+        return first + self.row_effect.nodes[:, 0] // self.row_effect.prior.size * (not self.row_effect.shared)
 
     def generic_field(self, seed: int = 0) -> Floats:
         """Standard normals, projected on to the constraints."""

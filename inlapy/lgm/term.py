@@ -102,7 +102,7 @@ class Term:
         return surviving(self.null_space, self.constraints)
 
     @property
-    def is_row_error(self) -> bool:
+    def is_row_effect(self) -> bool:
         """Whether it adds an independent value to each row and nothing else, so that it can be eliminated."""
         plain = self.form == 0 and not self.multipliers and not self.constraints.shape[0]
         return plain and self.prior.independent_levels and np.bincount(self.nodes.ravel()).max() == 1

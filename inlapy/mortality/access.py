@@ -41,7 +41,7 @@ class Shape:
     by: str | None
     is_series: bool
     is_coefficient: bool
-    is_error: bool
+    is_row_effect: bool
     normal: tuple[float, float] | None
 
 
@@ -84,7 +84,9 @@ def shapes(fit: Fit) -> dict[str, Shape]:
         normal = (prior.prior_mean, prior.sd) if isinstance(prior, FixedEffect) and not prior.spike else None
         by = term.by.text if term.by else None
         is_series = prior.call.value in ("rw1", "rw2", "ar1")
-        found[name] = Shape(by, is_series, isinstance(prior, FixedEffect) or name != term.name, effect.is_error, normal)
+        found[name] = Shape(
+            by, is_series, isinstance(prior, FixedEffect) or name != term.name, effect.is_row_effect, normal
+        )
     return found
 
 
@@ -105,9 +107,9 @@ def chains(fit: Fit) -> tuple[Floats, dict[str, Floats]] | None:
     if not isinstance(sampled, Chains):
         return None
     shape = sampled.thetas.shape[:2]
-    settings = sampled.settings.values[:, fit._model.hyperparameters.free]
+    settings = sampled.parameters.values[:, fit._model.hyperparameters.free]
     nodes = sampled.nodes.values.reshape(*shape, -1)
-    effects = {name: nodes[:, :, effect.places] for name, effect in fit._effects.items() if not effect.is_error}
+    effects = {name: nodes[:, :, effect.places] for name, effect in fit._effects.items() if not effect.is_row_effect}
     return settings.reshape(*shape, settings.shape[1]), effects
 
 
@@ -115,18 +117,18 @@ def response_moments(fit: Fit, given_error: bool) -> tuple[Floats, Floats]:
     """Each response's mean and variance at the posterior means, given its row's error or else averaged over it."""
     model, approximation = fit._model, fit._approximation
     family, exposure = model.likelihood.family, model.likelihood.exposure
-    settings = approximation.settings.quantile(0.5) if model.hyperparameters.settings else np.zeros(0)
+    settings = approximation.parameters.quantile(0.5) if model.hyperparameters.parameters else np.zeros(0)
     eta = approximation.rows.moments()[0]
     spread = np.zeros(len(eta))
-    if model.error is not None and not given_error:
-        term = model.error
-        sds = settings[[own.start for own in model.hyperparameters.term_settings[term.name]]]
-        eta = eta - approximation.errors.moments()[0]
+    if model.row_effect is not None and not given_error:
+        term = model.row_effect
+        sds = settings[[own.start for own in model.hyperparameters.term_parameters[term.name]]]
+        eta = eta - approximation.row_effects.moments()[0]
         spread = sds[term.nodes[:, 0] // term.prior.size * (not term.shared)] ** 2
     rate, rate_variance = family.rate_moments(eta, spread)
     scale = exposure if family.counts else 1.0
     values = model.likelihood.values_at(
-        list(settings[model.hyperparameters.family_settings]), model.likelihood.group_codes
+        list(settings[model.hyperparameters.family_parameters]), model.likelihood.group_codes
     )
     return scale * rate, family.variance(exposure, eta, values) + scale**2 * rate_variance
 

@@ -21,7 +21,7 @@ LABEL = "Pearson residual"
 def residuals(fit: Fit, *, populations: Any = None, time: str = "year", given_error: bool = False) -> Figure:
     """(y - E y) / sd(y) by age and year, a heat map for each population. Other tables get it against E y.
 
-    An error term for each row would absorb the very patterns that are looked for, so it counts in sd(y) and not in
+    A row effect would absorb the very patterns that are looked for, so it counts in sd(y) and not in
     E y. `given_error=True` puts it in E y instead.
     """
     response, table = access.response(fit), fit.data

@@ -92,10 +92,10 @@ def match_regions(outlines: Sequence[Outline], regions: Sequence[Any], key: str 
             f"matches {len(found[best])} of {len(regions)} regions, and holds values such as {examples}. "
             f"Its properties are {listing(names, 12)}."
         )
-    rivals = [name for name in found if len(found[name]) == len(regions) and matches[name] != matches[best]]
-    if rivals:
+    conflicting = [name for name in found if len(found[name]) == len(regions) and matches[name] != matches[best]]
+    if conflicting:
         raise DataError(
-            f"The properties {listing([best, *rivals])} of the GeoJSON each hold every region, but give different "
+            f"The properties {listing([best, *conflicting])} of the GeoJSON each hold every region, but give different "
             "maps. Name the right one with key=."
         )
     return matches[best]

@@ -110,9 +110,9 @@ def traces(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
     sampled = access.chains(fit)
     if sampled is None:
         raise InputError(f"Traces need MCMC, and this fit's method is {fit.diagnostics.method}. Use method='mcmc'.")
-    settings, effects = sampled
+    parameters, effects = sampled
     series = [
-        (label[0], " ".join(filter(None, label)), settings[:, :, place])
+        (label[0], " ".join(filter(None, label)), parameters[:, :, place])
         for place, label in enumerate(access.hyperpriors(fit))
     ]
     series += [(name, *_worst_level(name, fit.effects[name].index, draws)) for name, draws in effects.items()]
@@ -127,7 +127,7 @@ def traces(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
             axes.plot(shown + 1, chain[shown], color=colour, linewidth=0.4, alpha=0.75)
         canvas.title(axes, label)
     cut = f" Of {len(series)} quantities, those on which they differ most." if len(kept) < len(series) else ""
-    return canvas.finish(figure, f"The kept draws of {len(settings)} chains, one in each colour.{cut}")
+    return canvas.finish(figure, f"The kept draws of {len(parameters)} chains, one in each colour.{cut}")
 
 
 def _worst_level(name: str, index: pd.Index, draws: Floats) -> tuple[str, Floats]:

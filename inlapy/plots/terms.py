@@ -22,13 +22,13 @@ MOST_LABELS, MOST_SURFACES = 25, 4
 def effects(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
     """Each term's median and 95% interval, or a heat map of its mean where it has two indices.
 
-    By default the rows' own error is left out, and fixed effects and trend coefficients share one panel.
+    By default the row effect is left out, and fixed effects and trend coefficients share one panel.
     """
     shapes = access.shapes(fit)
     names, is_classical = list(shapes), reports_classical(fit)
     tables = classical_effects(fit) if is_classical else fit.effects
     if terms is None:
-        names = [name for name in names if not shapes[name].is_error]
+        names = [name for name in names if not shapes[name].is_row_effect]
     else:
         names = [names[place] for place in canvas.choose(names, terms, "term")[0]]
     drawn = [

@@ -103,7 +103,7 @@ def _layout(model: Model) -> dict[str, Any]:
     """What the arrays' axes stand for, so that a later release can rearrange them."""
     return {
         "terms": [[term.name, term.size] for term in model.field],
-        "error": model.error and model.error.name,
+        "error": model.row_effect and model.row_effect.name,
         "hyperparameters": [list(label) for label in model.hyperparameters.labels],
     }
 

@@ -1,4 +1,4 @@
-"""Information criteria, with the predictor and its error as the focus."""
+"""Information criteria, with the predictor and its row effect as the focus."""
 
 from dataclasses import dataclass
 
@@ -19,13 +19,13 @@ class Criteria:
 
 def information_criteria(approximation: Approximation) -> Criteria:
     """DIC = 2 E D - D(E eta) (Spiegelhalter et al., 2002); WAIC = -2 sum (log E p - Var log p) (Watanabe, 2010)."""
-    likelihood, family = approximation.model.likelihood, approximation.model.hyperparameters.family_settings
-    typical = approximation.settings[family].quantile(0.5)
+    likelihood, family = approximation.model.likelihood, approximation.model.hyperparameters.family_parameters
+    typical = approximation.parameters[family].quantile(0.5)
     at_mean = likelihood.log_density(approximation.rows.moments()[0], list(typical))
     first, second, predictive = np.zeros(len(at_mean)), np.zeros(len(at_mean)), np.full(len(at_mean), -np.inf)
-    for weight, eta, settings in approximation.quadrature():
+    for weight, eta, parameters in approximation.quadrature():
         if weight > 0:
-            change = likelihood.log_density(eta, list(settings[family])) - at_mean
+            change = likelihood.log_density(eta, list(parameters[family])) - at_mean
             first, second = first + weight * change, second + weight * change**2
             predictive = np.logaddexp(predictive, change + np.log(weight))
     deviance = -2 * float((at_mean + likelihood.constant).sum())

@@ -18,7 +18,7 @@ MOST_LINES = 30
 def priors(model: Model) -> dict[str, dict[str, str]]:
     found = {term.name: term.prior.describe() for term in model.terms}
     if own := model.likelihood.family.parameters:
-        found["likelihood"] = {name: setting.text for name, setting in own.items()}
+        found["likelihood"] = {name: parameter.text for name, parameter in own.items()}
     return found
 
 

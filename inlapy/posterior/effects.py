@@ -20,11 +20,11 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Effect:
-    """`places` are nodes of the latent field, or rows of the table where the effect is the rows' error."""
+    """`places` are nodes of the latent field, or rows of the table where the effect is the row effect."""
 
     term: Term
     places: Integers
-    is_error: bool
+    is_row_effect: bool
     labels: dict[str, np.ndarray]
 
     @cached_property
@@ -54,7 +54,7 @@ def list_effects(model: Model) -> dict[str, Effect]:
     effects = {}
     for term in model.terms:
         prior = term.prior
-        if term is model.error:
+        if term is model.row_effect:
             rows = np.argsort(term.nodes[:, 0])
             effects[term.name] = Effect(term, rows, True, _labels(term, term.nodes[rows, 0]))
             continue

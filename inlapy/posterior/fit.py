@@ -14,7 +14,7 @@ from inlapy.diagnostics import Diagnostics
 from inlapy.errors import InputError, is_whole, unknown
 from inlapy.inference.approximation import Approximation, Draws
 from inlapy.inference.marginals import SUMMARIES, Marginals
-from inlapy.posterior import archive, description, export, row_tables, structures
+from inlapy.posterior import archive, description, export, inclusion, row_tables
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
 from inlapy.posterior.future import future_rows
@@ -83,19 +83,19 @@ class Fit:
     @property
     def selection(self) -> pd.DataFrame | None:
         """The probability that each coefficient with a point-mass prior is not zero. None if there are none."""
-        return structures.inclusion_table(self._approximation) if self._model.selection else None
+        return inclusion.inclusion_table(self._approximation) if self._model.selection else None
 
     @property
     def structures(self) -> pd.DataFrame | None:
-        """The likeliest combinations of non-zero coefficients, with their probabilities."""
-        return structures.structure_table(self._approximation) if self._model.selection else None
+        """The likeliest inclusion patterns, which say what coefficients are non-zero, with their probabilities."""
+        return inclusion.pattern_table(self._approximation) if self._model.selection else None
 
     def given_likeliest_structure(self) -> "Fit":
         """The fit under the first of `structures` alone. Every other result averages over them."""
         if not self._model.selection:
-            raise InputError("The model has no coefficient with a spike() prior, so it has only one structure.")
-        included, probabilities = structures.ranked(self._approximation)
-        note = f"Results are for the likeliest structure alone, which has probability {probabilities[0]:.2f}."
+            raise InputError("The model has no coefficient with a spike() prior, so it has only one inclusion pattern.")
+        included, probabilities = inclusion.ranked(self._approximation)
+        note = f"Results are for the likeliest inclusion pattern alone, which has probability {probabilities[0]:.2f}."
         diagnostics = replace(self.diagnostics, notes=[*self.diagnostics.notes, note])
         return Fit(self._approximation.given(included[0]), diagnostics, None, self.seed, self.named)
 
@@ -193,7 +193,7 @@ class Fit:
 
     @cached_property
     def _hyperparameter_marginals(self) -> Marginals:
-        return self._approximation.settings[self._model.hyperparameters.free]
+        return self._approximation.parameters[self._model.hyperparameters.free]
 
     def _effect(self, name: str) -> Effect:
         if name not in self._effects:
@@ -201,7 +201,7 @@ class Fit:
         return self._effects[name]
 
     def _marginals(self, effect: Effect) -> Marginals:
-        return (self._approximation.errors if effect.is_error else self._approximation.nodes)[effect.places]
+        return (self._approximation.row_effects if effect.is_row_effect else self._approximation.nodes)[effect.places]
 
     def _predict(self, count: int | None, rows: pd.DataFrame | None, seed: int) -> Prediction:
         count = int(np.clip(1e7 / self._model.size, 1000, 4000)) if count is None else check_draws(count)

@@ -33,7 +33,7 @@ def notes_on(approximation: Approximation) -> list[str]:
 
 def _strained_scales(approximation: Approximation) -> list[str]:
     hyperparameters = approximation.model.hyperparameters
-    means = approximation.settings.moments()[0][hyperparameters.free]
+    means = approximation.parameters.moments()[0][hyperparameters.free]
     return [
         label.text
         for label, prior, mean in zip(hyperparameters.labels, hyperparameters.priors, means, strict=True)

@@ -55,29 +55,27 @@ class Prediction:
             layers = [np.vstack(parts) for parts in zip(layers, *added, strict=True)]
         return _Part(term.form, codes, term.loadings(frame), layers)
 
-    def _settings(self, term: Term, copy: int) -> Floats:
-        return self.draws.settings[self.model.hyperparameters.term_settings[term.name][copy * (not term.shared)]]
+    def _parameters(self, term: Term, copy: int) -> Floats:
+        return self.draws.parameters[self.model.hyperparameters.term_parameters[term.name][copy * (not term.shared)]]
 
     def _continue(self, term: Term, extension: Extension, copy: int, layers: list[Floats]) -> list[Floats]:
         own = [layer[copy * term.prior.size : (copy + 1) * term.prior.size] for layer in layers]
         own[0] = own[0] - term.shift * term.is_level[: term.prior.size, None]
-        settings, noise = (
-            self._settings(term, copy),
-            self._stream(term, copy).standard_normal((extension.size, self.count)),
-        )
-        shapes, kinds = np.unique(np.vstack([np.ones(self.count), settings[1:]]), axis=1, return_inverse=True)
+        drawn = self._parameters(term, copy)
+        noise = self._stream(term, copy).standard_normal((extension.size, self.count))
+        shapes, kinds = np.unique(np.vstack([np.ones(self.count), drawn[1:]]), axis=1, return_inverse=True)
         added = [np.empty(noise.shape) for _ in layers]
         for kind, parameters in enumerate(shapes.T):
             which = np.flatnonzero(kinds.ravel() == kind)
             carry, colour = extension.conditional(parameters.tolist())
-            innovations = settings[0, which] * colour(noise[:, which])
+            innovations = drawn[0, which] * colour(noise[:, which])
             for target, source in zip(added, own, strict=True):
                 target[:, which] = carry(source[:, which]) + innovations
         added[0] += term.shift
         return added
 
     def base(self, rows: slice | Integers) -> Floats:
-        """The predictor without its error."""
+        """The predictor without its row effect."""
         known = self.offsets[rows]
         forms: list[list[Any]] = [[known[:, [form]], 0.0, 0.0] for form in range(known.shape[1])]
         for part in self.parts:
@@ -90,18 +88,18 @@ class Prediction:
         return eta
 
     def blocks(self) -> Iterator[tuple[slice, Floats, Floats | None]]:
-        """Blocks of rows, each with the draws of its predictor and of the error within that."""
-        errors = None if self.model.error is None else _Errors(self, self.model.error)
+        """Blocks of rows, each with the draws of its predictor and of the row effect within that."""
+        row_effects = None if self.model.row_effect is None else _RowEffects(self, self.model.row_effect)
         height = max(1, BLOCK // self.count)
         for first in range(0, len(self.frame), height):
             rows = slice(first, first + height)
             base = self.base(rows)
-            error = None if errors is None else errors.draw(rows, base)
-            yield rows, base if error is None else base + error, error
+            effects = None if row_effects is None else row_effects.draw(rows, base)
+            yield rows, base if effects is None else base + effects, effects
 
 
-class _Errors:
-    """A row that has a fitted row's level shares its error. Every other level draws a new one."""
+class _RowEffects:
+    """A row that has a fitted row's level shares its row effect. Every other level draws a new one."""
 
     def __init__(self, prediction: Prediction, term: Term) -> None:
         self.prediction, self.term, frame = prediction, term, prediction.frame
@@ -119,16 +117,16 @@ class _Errors:
 
     def draw(self, rows: slice, base: Floats) -> Floats:
         prediction, fitted_rows = self.prediction, self.fitted_rows[rows]
-        errors, old = np.empty(base.shape), fitted_rows >= 0
+        effects, old = np.empty(base.shape), fitted_rows >= 0
         if old.any():
             theirs = base if self.fitted is None else self.fitted.base(fitted_rows[old])
-            errors[old] = prediction.draws.errors(fitted_rows[old], theirs, self.rngs[0])
+            effects[old] = prediction.draws.row_effects(fitted_rows[old], theirs, self.rngs[0])
         if not old.all():
-            sds = np.array([prediction._settings(self.term, copy)[0] for copy in range(self.term.copies)])
-            errors[~old] = sds[self.groups[rows][~old]] * self.rngs[1].standard_normal(((~old).sum(), base.shape[1]))
+            sds = np.array([prediction._parameters(self.term, copy)[0] for copy in range(self.term.copies)])
+            effects[~old] = sds[self.groups[rows][~old]] * self.rngs[1].standard_normal(((~old).sum(), base.shape[1]))
         for row in np.flatnonzero(self.repeated[rows]):
-            errors[row] = self.remembered.setdefault(self.codes[rows][row], errors[row].copy())
-        return errors
+            effects[row] = self.remembered.setdefault(self.codes[rows][row], effects[row].copy())
+        return effects
 
 
 def check_rows(rows: pd.DataFrame) -> None:

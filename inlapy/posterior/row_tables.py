@@ -36,20 +36,20 @@ class Responses:
     def __getitem__(self, rows: slice) -> "Responses":
         return Responses(self.model, self.exposure[rows], self.groups[rows])
 
-    def _values(self, settings: Floats, groups: Any) -> Parameters:
-        return list(self.model.likelihood.values_at(settings[self.model.hyperparameters.family_settings], groups))
+    def _values(self, parameters: Floats, groups: Any) -> Parameters:
+        return list(self.model.likelihood.values_at(parameters[self.model.hyperparameters.family_parameters], groups))
 
-    def simulate(self, eta: Floats, settings: Floats, rng: np.random.Generator) -> Floats:
+    def simulate(self, eta: Floats, parameters: Floats, rng: np.random.Generator) -> Floats:
         """Row by row, so that a row's draws do not depend on the rows after it."""
         family, counts = self.model.likelihood.family, np.full(eta.shape, np.nan)
         for row in np.flatnonzero(self.exposure >= 0 if family.counts else self.exposure > 0):
-            counts[row] = family.simulate(self.exposure[row], eta[row], self._values(settings, self.groups[row]), rng)
+            counts[row] = family.simulate(self.exposure[row], eta[row], self._values(parameters, self.groups[row]), rng)
         return counts
 
-    def variance(self, eta: Floats, settings: Floats) -> Floats:
+    def variance(self, eta: Floats, parameters: Floats) -> Floats:
         """The posterior mean of each response's variance given the predictor."""
-        eta, settings = (draws[:, :: 1 + 2 * (eta.shape[1] // 1500)] for draws in (eta, settings))
-        each = self.model.likelihood.family.variance(self.exposure[:, None], eta, self._values(settings, self.groups))
+        eta, parameters = (draws[:, :: 1 + 2 * (eta.shape[1] // 1500)] for draws in (eta, parameters))
+        each = self.model.likelihood.family.variance(self.exposure[:, None], eta, self._values(parameters, self.groups))
         return np.broadcast_to(each, eta.shape).mean(axis=1)
 
 
@@ -60,30 +60,30 @@ def fitted_table(approximation: Approximation, seed: int) -> pd.DataFrame:
     height, blocks = max(1, BLOCK // count), []
     for first in range(0, size, height):
         rows = slice(first, first + height)
-        eta, settings = approximation.row_draws(rows, count, rng)
-        blocks.append(_summarise(responses[rows], approximation.rows[rows], eta, settings, rng))
+        eta, parameters = approximation.row_draws(rows, count, rng)
+        blocks.append(_summarise(responses[rows], approximation.rows[rows], eta, parameters, rng))
     return _join(model.frame.table, blocks)
 
 
 def predicted_table(prediction: Prediction) -> pd.DataFrame:
     responses, rng = Responses.of(prediction.model, prediction.frame), np.random.default_rng([prediction.seed, 0])
     blocks = [
-        _summarise(responses[rows], Empirical(eta.T), eta, prediction.draws.settings, rng)
+        _summarise(responses[rows], Empirical(eta.T), eta, prediction.draws.parameters, rng)
         for rows, eta, _ in prediction.blocks()
     ]
     return _join(prediction.frame.table, blocks)
 
 
 def _summarise(
-    responses: Responses, marginals: Marginals, eta: Floats, settings: Floats, rng: np.random.Generator
+    responses: Responses, marginals: Marginals, eta: Floats, parameters: Floats, rng: np.random.Generator
 ) -> Floats:
     family, exposure = responses.model.likelihood.family, responses.exposure
     mean, sd = marginals.moments(family.rate, family.rate_moments)
     scale = exposure if family.counts else np.where(exposure > 0, 1.0, np.nan)
     counts = np.full((len(SUMMARIES), len(exposure)), np.nan)
     if not np.isnan(scale).all():
-        drawn = np.sort(responses.simulate(eta, settings, rng), axis=1)
-        counts[:2] = scale * mean, np.sqrt(responses.variance(eta, settings) + (scale * sd) ** 2)
+        drawn = np.sort(responses.simulate(eta, parameters, rng), axis=1)
+        counts[:2] = scale * mean, np.sqrt(responses.variance(eta, parameters) + (scale * sd) ** 2)
         counts[2:] = drawn[:, (np.array(PROBABILITIES) * drawn.shape[1]).astype(int)].T
     return np.vstack([marginals.summary, mean, sd, family.rate(marginals.summary[2:]), counts])
 

@@ -33,7 +33,7 @@ class Samples(ByEffect[pd.DataFrame]):
     @cached_property
     def hyperparameters(self) -> pd.DataFrame:
         hyperparameters = self._model.hyperparameters
-        return pd.DataFrame(self._prediction.draws.settings[hyperparameters.free].T, columns=hyperparameters.index)
+        return pd.DataFrame(self._prediction.draws.parameters[hyperparameters.free].T, columns=hyperparameters.index)
 
     @cached_property
     def eta(self) -> pd.DataFrame:
@@ -48,7 +48,7 @@ class Samples(ByEffect[pd.DataFrame]):
         """New responses, or NaN where a row's exposure is not known."""
         prediction = self._prediction
         responses, rng = Responses.of(self._model, prediction.frame), np.random.default_rng([prediction.seed, 0])
-        return self._by_row(responses.simulate(self.eta.to_numpy().T, prediction.draws.settings, rng))
+        return self._by_row(responses.simulate(self.eta.to_numpy().T, prediction.draws.parameters, rng))
 
     def _by_row(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values.T, columns=self.rows.index, copy=False)
@@ -56,7 +56,9 @@ class Samples(ByEffect[pd.DataFrame]):
     def _effect(self, effect: Effect) -> pd.DataFrame:
         draws = self._prediction.draws
         values = (
-            _gather(Prediction(self._model, draws, self._prediction.seed), True) if effect.is_error else draws.nodes
+            _gather(Prediction(self._model, draws, self._prediction.seed), True)
+            if effect.is_row_effect
+            else draws.nodes
         )
         values = values[effect.places].T
         if effect.term.prior.unit_length:
@@ -69,10 +71,10 @@ class Samples(ByEffect[pd.DataFrame]):
         return f"<{self._prediction.count:,} joint draws of {', '.join(self)}, hyperparameters, eta, rate and count>"
 
 
-def _gather(prediction: Prediction, errors: bool = False) -> Floats:
+def _gather(prediction: Prediction, row_effects: bool = False) -> Floats:
     shape = len(prediction.frame), prediction.count
     memory.check(16.0 * shape[0] * shape[1], f"{shape[1]:,} draws of {shape[0]:,} rows", "Take fewer draws or rows.")
     values = np.empty(shape)
-    for rows, eta, error in prediction.blocks():
-        values[rows] = error if errors else eta
+    for rows, eta, effects in prediction.blocks():
+        values[rows] = effects if row_effects else eta
     return values

@@ -20,7 +20,7 @@ LARGEST_ERROR = 0.12
     "make",
     [
         toys.gaussian_walk,
-        toys.noise_or_row_errors,
+        toys.noise_or_row_effects,
         toys.selected_slopes,
         toys.selected_walk,
         toys.selected_autoregression,

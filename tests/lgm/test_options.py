@@ -107,4 +107,4 @@ def test_row_errors_are_the_same_whether_or_not_they_are_eliminated(term):
     )
     terms = f"rw2(t, name='f', prior=fixed(sd=1)) + {term}, name='e', prior=fixed(sd=0.5))"
     fit = check(terms, TABLE.assign(one=1.0), walk, errors)
-    assert (fit._model.error is None) == term.startswith("one")
+    assert (fit._model.row_effect is None) == term.startswith("one")

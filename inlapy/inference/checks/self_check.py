@@ -76,7 +76,7 @@ def _wide_component(integral: Integral) -> Conditional:
     weights = main.centre.expansion.raw_weight
     order = np.argsort([weights @ sample.moments.rows[1] ** 2 for sample in integral.samples])
     sample = integral.samples[order[np.searchsorted(np.cumsum(integral.weights[order]), WIDE)]]
-    start = sample.field if main.model.error else Field(sample.field.x, main.centre.field.error)
+    start = sample.field if main.model.row_effect else Field(sample.field.x, main.centre.field.error)
     return Conditional.at(*main.model.at(sample.state), start, 0.05) or main.centre
 
 

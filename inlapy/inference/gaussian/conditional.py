@@ -54,7 +54,7 @@ class Conditional:
     @cached_property
     def field(self) -> Field:
         error = self.point.error
-        if self.model.error is not None:
+        if self.model.row_effect is not None:
             error = error + self.expansion.error_step - (1 - self.expansion.kept) * self._moved
         return Field(self.model.settled(self.point.x + self.mode.step), error)
 
@@ -72,7 +72,7 @@ class Conditional:
             + self.point.value
             + (self.mode.decrement - self.factor.log_determinant) / 2
         )
-        return value if self.model.error is None else value + float(np.log(self.expansion.spread).sum()) / 2
+        return value if self.model.row_effect is None else value + float(np.log(self.expansion.spread).sum()) / 2
 
     @cached_property
     def value(self) -> float:
@@ -129,8 +129,8 @@ class Conditional:
         """For each weight, the derivative of (log|Q| - log|H|) / 2 with the mode held still."""
         model, slopes = self.model, self.hyper.normaliser_slopes.copy()
         slopes[: model.penalties.count] -= model.penalties.traces(self.inverse[model.penalties.positions]) / 2
-        if model.error is not None:
-            slopes -= np.bincount(model.error_weights, self._error_variance, len(slopes)) / 2
+        if model.row_effect is not None:
+            slopes -= np.bincount(model.row_effect_weights, self._error_variance, len(slopes)) / 2
         return slopes
 
     @cached_property
@@ -149,8 +149,8 @@ class Conditional:
         by_weight, lifted = self.unexplained + self._fold[2], x + 2 * model.flat.removed_from(adjoint)
         products = (lifted[penalties.rows] * x[penalties.columns] + x[penalties.rows] * lifted[penalties.columns]) / 2
         by_weight[: penalties.count] -= penalties.traces(products) / 2
-        if model.error is not None:
-            by_weight -= np.bincount(model.error_weights, error * (error / 2 + rows - moved), len(by_weight))
+        if model.row_effect is not None:
+            by_weight -= np.bincount(model.row_effect_weights, error * (error / 2 + rows - moved), len(by_weight))
         rows = rows + expansion.kept * self._moved + expansion.error_step
         derivatives = model.likelihood.parameter_derivatives(self.point.eta, hyper.family)
         by_family = model.likelihood.by_group(

@@ -50,15 +50,15 @@ class Mixture:
         return NormalMixture(self.weights, *self.row_moments)
 
     @cached_property
-    def errors(self) -> NormalMixture:
+    def row_effects(self) -> NormalMixture:
         return NormalMixture(self.weights, *self.error_moments)
 
     @cached_property
-    def settings(self) -> Empirical:
+    def parameters(self) -> Empirical:
         return Empirical(self.model.hyperparameters.values(self.theta_sample), self.theta_weights)
 
     @property
-    def structures(self) -> tuple[Booleans, Floats]:
+    def inclusion_patterns(self) -> tuple[Booleans, Floats]:
         return self.model.structures_in(self.theta_sample), self.theta_weights
 
     def given(self, included: Booleans) -> "Mixture":
@@ -91,7 +91,7 @@ class Mixture:
         for component in np.unique(components):
             chosen, theta = model.at(self.thetas[component])
             joint = Joint(chosen, chosen.hyperparameters.at(theta))
-            error = self.error_modes[component] if model.error else np.zeros(model.predictor.rows)
+            error = self.error_modes[component] if model.row_effect else np.zeros(model.predictor.rows)
             expansion = Expansion(Point(joint, Field(self.nodes_modes[component], error)))
             kept[component], spread[component] = expansion.kept, expansion.spread
             own = np.flatnonzero(components == component)
@@ -120,7 +120,9 @@ class Mixture:
         """What the predictor's mean holds beyond its value and slope at the mode. It saves a selected inverse."""
         move = self.model.internal(self.nodes_moments[0, component]) - expansion.point.x
         linear = expansion.point.base + self.model.predictor.multiply(expansion.point.jacobian, move)
-        return self.row_moments[0, component] - linear - (self.error_moments[0, component] if self.model.error else 0)
+        return (
+            self.row_moments[0, component] - linear - (self.error_moments[0, component] if self.model.row_effect else 0)
+        )
 
     def row_draws(self, rows: slice, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         components = self._components(count, rng)

@@ -32,7 +32,7 @@ class Joint:
 
     def __init__(self, model: Model, hyper: HyperState) -> None:
         self.model, self.hyper = model, hyper
-        self.error_precision = None if model.error is None else hyper.weights[model.error_weights]
+        self.error_precision = None if model.row_effect is None else hyper.weights[model.row_effect_weights]
         self.springs = model.tethers.springs(hyper.theta) + [(node, STIFFNESS, 0.0) for node in model.excluded.tolist()]
         self.log_constant = hyper.log_density + model.log_structure
 
@@ -198,7 +198,7 @@ def _search_line(expansion: Expansion, step: Floats, decrement: float) -> Point 
         x = expansion.model.settled(point.x + length * step + length**2 * bend)
         base, jacobian = predictor.linearise(x)
         error = point.error
-        if expansion.model.error is not None:
+        if expansion.model.row_effect is not None:
             error = error + length * expansion.error_step - (1 - expansion.kept) * (base - point.base)
         trial = Point(point.joint, Field(x, error), (base, jacobian))
         if trial.value > point.value + 0.1 * length * decrement:

@@ -72,7 +72,7 @@ class Region:
 
 def _sample_of(found: Conditional, scores: Floats, with_gradient: bool) -> Sample:
     field, moments = found.field, found.moments()
-    if found.model.error is None:
+    if found.model.row_effect is None:
         field, moments = Field(field.x, np.zeros(0)), replace(moments, errors=(np.zeros(0), np.zeros(0)))
     state = np.append(found.theta, found.model.included)
     return Sample(scores, state, found.value, field, moments, found.gradient if with_gradient else None)

@@ -50,7 +50,7 @@ class Transport:
         self.field, self.size = _flat(centre.field), len(centre.field.x)
         profiles, count = [], len(self.peak)
         # The errors of a model that has none stay at zero, and are most of a large field.
-        self.varying = len(self.field) if centre.model.error else self.size
+        self.varying = len(self.field) if centre.model.row_effect else self.size
         for axis, later in enumerate(axes.follows.T):
             levelling = np.zeros(count)
             levelling[later] = -np.linalg.solve(self.root[np.ix_(later, later)], self.root[later, axis])

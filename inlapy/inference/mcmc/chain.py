@@ -86,7 +86,7 @@ class Chain:
                 x = whitening.model.settled(point.x)
                 record.thetas.append(self.located.state)
                 record.fields.append(model.spheres.upright(x) if model.spheres else x)
-                record.errors.append(point.error.astype(np.float32) if model.error else np.zeros(0, np.float32))
+                record.errors.append(point.error.astype(np.float32) if model.row_effect else np.zeros(0, np.float32))
                 record.statistics.append(
                     (*(getattr(transition, name) for name in STATISTICS[:4]), accepted, self.excess)
                 )

@@ -32,48 +32,48 @@ class Chains:
         return Empirical(self.model.reported(_pooled(self.nodes_draws)))
 
     @cached_property
-    def errors(self) -> Empirical:
+    def row_effects(self) -> Empirical:
         return Empirical(_pooled(self.error_draws))
 
     @cached_property
     def rows(self) -> Empirical:
         eta = np.array([self.model.predictor.linearise(x)[0] for x in _pooled(self.nodes_draws)])
-        return Empirical(eta + self.errors.values if self.model.error else eta)
+        return Empirical(eta + self.row_effects.values if self.model.row_effect else eta)
 
     @cached_property
-    def settings(self) -> Empirical:
+    def parameters(self) -> Empirical:
         return Empirical(self.model.hyperparameters.values(_pooled(self.thetas)))
 
     @property
-    def structures(self) -> tuple[Booleans, Floats]:
+    def inclusion_patterns(self) -> tuple[Booleans, Floats]:
         structures = self.model.structures_in(_pooled(self.thetas))
         return structures, np.full(len(structures), 1 / len(structures))
 
     def given(self, included: Booleans) -> "Chains":
-        own = (self.structures[0] == included).all(axis=1)
+        own = (self.inclusion_patterns[0] == included).all(axis=1)
         if own.sum() < FEWEST_GIVEN:
             raise FitError(f"Only {own.sum()} draws have the likeliest structure, which is too few. Raise ess=.")
         return Chains(self.model, *(_pooled(values)[own][None] for values in self.arrays().values()))
 
     def _choose(self, count: int, rng: np.random.Generator) -> Integers:
         """Every kept draw once before any is used twice."""
-        return np.resize(rng.permutation(len(self.settings.values)), count)
+        return np.resize(rng.permutation(len(self.parameters.values)), count)
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
         return self.select(self._choose(count, rng))
 
     def select(self, chosen: Integers) -> Draws:
         def errors(rows: Integers, base: Floats, rng: np.random.Generator) -> Floats:
-            return self.errors.values[np.ix_(chosen, rows)].T
+            return self.row_effects.values[np.ix_(chosen, rows)].T
 
-        return Draws(self.settings.values[chosen].T, np.ascontiguousarray(self.nodes.values[chosen].T), errors)
+        return Draws(self.parameters.values[chosen].T, np.ascontiguousarray(self.nodes.values[chosen].T), errors)
 
     def row_draws(self, rows: slice, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         chosen = self._choose(count, rng)
-        return self.rows.values[:, rows].T[:, chosen], self.settings.values[chosen].T
+        return self.rows.values[:, rows].T[:, chosen], self.parameters.values[chosen].T
 
     def quadrature(self) -> Iterator[tuple[float, Floats, Floats]]:
-        for eta, values in zip(self.rows.values, self.settings.values, strict=True):
+        for eta, values in zip(self.rows.values, self.parameters.values, strict=True):
             yield 1 / len(self.rows.values), eta, values
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -82,7 +82,7 @@ class Chains:
     @staticmethod
     def restore(model: Model, arrays: Mapping[str, np.ndarray]) -> "Chains":
         chains = Chains(model, **arrays)
-        shape, rows = chains.thetas.shape[:2], model.predictor.rows if model.error else 0
+        shape, rows = chains.thetas.shape[:2], model.predictor.rows if model.row_effect else 0
         if (chains.nodes_draws.shape, chains.error_draws.shape) != ((*shape, model.size), (*shape, rows)):
             raise ValueError("the draws do not have the model's shape")
         return chains

@@ -30,7 +30,7 @@ def monitor(chains: Chains, wanted: float) -> Worst:
     ]
     names = [f"the inclusion of {each.term} {each.level} {each.coefficient}" for each in model.selection.indicators]
     # An indicator that almost never changes has no ESS to speak of, and needs none.
-    included = chains.structures[0]
+    included = chains.inclusion_patterns[0]
     open_ = np.flatnonzero(np.abs(included.mean(axis=0) - 0.5) < 0.48)
     groups.append(([names[at] for at in open_], included[:, open_] * 1.0))
     worst = Worst(np.inf, np.inf, 1.0, "")

@@ -30,7 +30,7 @@ class Whitening:
         self.absorbed, self.error_sd = 1 - expansion.kept, np.sqrt(expansion.spread)
         self.error_offset = expansion.point.error + expansion.error_step + self.absorbed * expansion.point.base
         self.log_constant = self.joint.log_constant - self.factor.log_determinant / 2
-        if model.error is not None:
+        if model.row_effect is not None:
             self.log_constant += float(np.log(self.error_sd).sum())
 
     def point(self, position: Floats) -> Point:
@@ -50,7 +50,7 @@ class Whitening:
             value += log_jacobian + self.chart.spheres.fold(x, self.joint.hyper.weights)[0]
         base, jacobian = model.predictor.linearise(x)
         error = self.error_offset - self.absorbed * base
-        if model.error is not None:
+        if model.row_effect is not None:
             error += self.error_sd * position[split:]
         point = Point(self.joint, Field(x, error), (base, jacobian))
         return point, value + point.value, idle, tangents
@@ -73,10 +73,10 @@ class Whitening:
         move = (self.chart.unproject(point.x) if self.chart else point.x) - self.centre
         white = self.factor.colour_transposed(self.model.pattern.multiply(self.precision, move))
         white += self.ignored @ rng.standard_normal(self.ignored.shape[1])
-        if self.model.error is None:
+        if self.model.row_effect is None:
             return white
         return np.concatenate([white, (point.error - self.error_offset + self.absorbed * point.base) / self.error_sd])
 
 
 def dimension(model: Model) -> int:
-    return model.solver.normals + (model.predictor.rows if model.error else 0)
+    return model.solver.normals + (model.predictor.rows if model.row_effect else 0)

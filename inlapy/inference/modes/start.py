@@ -35,7 +35,9 @@ def first_theta(model: Model) -> Floats:
             scales[term.name] = 0.3 * sizes[term.form] / loading
         else:
             loading *= sizes[partner(term.form)] if term.form else 1.0
-            scales[term.name] = spread / loading * (0.02 if term is model.error else 0.01 if term.form in own else 0.2)
+            scales[term.name] = (
+                spread / loading * (0.02 if term is model.row_effect else 0.01 if term.form in own else 0.2)
+            )
     theta = np.array([prior.centre for prior in hyperparameters.priors])
     for place, label in enumerate(hyperparameters.labels):
         if label.is_scale:

@@ -156,7 +156,7 @@ def _best_single(rows: list[Row], candidates: list[int]) -> int:
 
 
 def _stacked_header(rows: list[Row], above: list[int], width: int) -> list[int] | None:
-    """Climb from the data until the headings tell the columns apart."""
+    """Go up from the data until the headings tell the columns apart."""
     while above and _is_caption(rows[above[-1]], width):
         above = above[:-1]
     if not above or any(

@@ -108,15 +108,15 @@ def _with_role(table: pd.DataFrame, role: str, reading: Reading, from_file: bool
     if not names or names == [role]:
         return table
     names.sort(key=lambda name: (name != role, words(name) != role.replace("_", " "), "code" in words(name)))
-    best, rivals = names[0], names[1:]
-    repeats = [name for name in rivals if role in _LABELS and _is_one_to_one(table, best, name)]
-    rivals = [name for name in rivals if name not in repeats]
-    if rivals and words(best) != role.replace("_", " "):
+    best, others = names[0], names[1:]
+    repeats = [name for name in others if role in _LABELS and _is_one_to_one(table, best, name)]
+    others = [name for name in others if name not in repeats]
+    if others and words(best) != role.replace("_", " "):
         raise reading.error(
             f"{listing(map(repr, names))} could each be the {role}. Pick one with --column {role}=NAME."
         )
-    if rivals and from_file and f"column {role}" not in reading.used:
-        reading.note(f"read {best!r} as the {role}, and not {listing(map(repr, rivals))}; see --column.")
+    if others and from_file and f"column {role}" not in reading.used:
+        reading.note(f"read {best!r} as the {role}, and not {listing(map(repr, others))}; see --column.")
     reading.headings.setdefault(role, best)
     return table.drop(columns=repeats if from_file else []).rename(columns={best: role})
 
