@@ -12,7 +12,7 @@ from inlapy.formula.syntax import parse_expression
 from inlapy.latent.prior import Context
 from inlapy.latent.sections import Sections
 from inlapy.models.parts import column
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
 from inlapy.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -43,7 +43,8 @@ def _targets(changes: dict[str, Floats], measures: dict[str, Measure]) -> pd.Ser
 def _changes(fit: Fit, group: str | None) -> tuple[dict[str, Floats], dict[str, Measure]]:
     if not isinstance(fit, Fit):
         raise InputError(f"Targets come from the result of inlapy.fit, not from a {type(fit).__name__}.")
-    model, approximation = fit._model, fit._approximation
+    approximation = internals(fit).approximation
+    model = approximation.model
     term = next(iter(regressions_in(model)), None)
     sections = term.sections if term and group is None else _sections(fit, group or (fit.named or {}).get("group"))
     repeated = pd.DataFrame(np.transpose(sections.cells)).duplicated().to_numpy()
@@ -63,4 +64,6 @@ def _changes(fit: Fit, group: str | None) -> tuple[dict[str, Floats], dict[str, 
 
 def _sections(fit: Fit, group: str | None) -> Sections:
     populations = "" if group is None else f", group={column(group)}"
-    return Sections(parse_expression(f"targets(age=age, time=year{populations})"), Context(fit._model.frame, {}))
+    return Sections(
+        parse_expression(f"targets(age=age, time=year{populations})"), Context(internals(fit).model.frame, {})
+    )

@@ -12,11 +12,10 @@ from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.io.labels.ages import YOUNGEST_OPEN_GROUP
 from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import Axis
-from inlapy.mortality import access
 from inlapy.mortality.arguments import numbers, whole_number
 from inlapy.mortality.decrements import OLDEST
 from inlapy.mortality.populations import number_populations, population_columns, population_names
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
 from inlapy.support.arrays import Booleans, Floats, Integers
 
 # In old age no single year holds this many times the deaths of the year before, but an open group does.
@@ -31,7 +30,7 @@ class Lexis:
     """
 
     def __init__(self, fit: Fit, future: pd.DataFrame | None = None) -> None:
-        self.fit, self.future, self.response, self.table = fit, future, access.response(fit), fit.data
+        self.fit, self.future, self.response, self.table = fit, future, internals(fit).response(), fit.data
         self.notes: list[str] = []
         self.axes = [name for name in ("age", "year") if name in self.table.columns]
         self.columns = population_columns(fit, self.axes)

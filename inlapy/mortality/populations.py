@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from inlapy.latent.levels import label_text
-from inlapy.mortality import access
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
 from inlapy.support.arrays import Integers
 
 
 def population_columns(fit: Fit, axes: Sequence[str]) -> list[str]:
     """A named model's group, and the fewest further columns that separate rows with the same `axes`."""
-    table, indices = fit.data, access.index_columns(fit)
+    table, indices = fit.data, internals(fit).index_columns()
     group = (fit.named or {}).get("group")
     chosen: list[Any] = [group] if group in table.columns else []
-    skipped = {*axes, *chosen, *access.outcome_columns(fit), "age_width", "year_width"}
+    skipped = {*axes, *chosen, *internals(fit).outcome_columns(), "age_width", "year_width"}
     names = [name for name in table.columns if name not in skipped and (name in indices or _holds_labels(table[name]))]
     codes = pd.DataFrame({name: pd.factorize(table[name])[0] for name in [*axes, *chosen, *names]}, table.index)
 

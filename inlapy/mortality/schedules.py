@@ -10,9 +10,9 @@ import pandas as pd
 from inlapy.errors import DataError
 from inlapy.inference.marginals import SUMMARIES, Empirical
 from inlapy.io.labels.numbers import whole_if_possible
-from inlapy.mortality import access
 from inlapy.mortality.arguments import whole_number
 from inlapy.mortality.lexis import Lexis
+from inlapy.posterior.fit import internals
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.threads import quiet_numerics
 
@@ -110,7 +110,7 @@ def _parts(count: int, values_each: int) -> list[Integers]:
 def _rates(lexis: Lexis, rows: pd.DataFrame, sizes: list[int], count: int) -> Iterator[Floats]:
     is_log = not lexis.response.is_count and lexis.response.is_logarithm
     try:
-        for rates in access.rate_draws(lexis.fit, rows, sizes, count):
+        for rates in internals(lexis.fit).rate_draws(rows, sizes, count):
             yield np.exp(rates) if is_log else rates
     except DataError as error:
         raise DataError(f"Every age of every year is needed, and some cannot be predicted. {error}") from None

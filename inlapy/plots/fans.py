@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from inlapy.errors import DataError, InputError
 from inlapy.latent.levels import label_text
-from inlapy.mortality import access
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.plots import canvas
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.internals import Response
 from inlapy.support.arrays import Floats
 
 RATES = ["rate_q025", "rate_q50", "rate_q975"]
@@ -40,7 +40,7 @@ def forecast(
     `forecast` is the table from `fit.forecast`, or a number of periods; without it only the fitted years are drawn.
     A table that does not run over `time` gets its observed rates against its fitted ones.
     """
-    response, table = access.response(fit), fit.data
+    response, table = internals(fit).response(), fit.data
     scale = _scale(response)
     if time not in table.columns or table[time].dtype.kind not in "iuf" or table[time].nunique() < 2:
         if forecast is not None or (time != "year" and time not in table.columns):
@@ -64,7 +64,7 @@ def forecast(
     return canvas.finish(figure, f"Points are observed. Lines are medians with 95% intervals{fans}.{zeros}{cut}")
 
 
-def _scale(response: access.Response) -> _Scale:
+def _scale(response: Response) -> _Scale:
     name = canvas.short(response.name, 44)
     if not response.is_count or not response.has_exposure:
         return _Scale(name, 1.0, False)
@@ -86,7 +86,7 @@ def _future(fit: Fit, forecast: pd.DataFrame | int | None, time: str, keys: list
     return [forecast]
 
 
-def _ages(table: pd.DataFrame, response: access.Response, wanted: Any, count: int) -> dict[Any, str]:
+def _ages(table: pd.DataFrame, response: Response, wanted: Any, count: int) -> dict[Any, str]:
     """The wanted ages, or some that are spread over those with enough events to show a trend, with their labels."""
     events = pd.Series(response.values, table.index).groupby(table["age"].to_numpy()).mean()
     ages = events.index.tolist()
@@ -149,7 +149,7 @@ def _points(axes: Axes, x: Floats, observed: Floats, colour: str, is_log: bool) 
         axes.plot(x[zero], np.full(zero.sum(), 0.02), "|", color=colour, markersize=4, transform=foot)
 
 
-def _against_fitted(fit: Fit, response: access.Response, scale: _Scale) -> Figure:
+def _against_fitted(fit: Fit, response: Response, scale: _Scale) -> Figure:
     fitted = scale.factor * fit.fitted()[RATES]
     order, ranks = np.argsort(fitted["rate_q50"].to_numpy(), kind="stable"), np.arange(1, len(fitted) + 1)
     figure, (axes,) = canvas.panels(1)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from inlapy.mortality import access
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.plots import canvas
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.internals import Response
 from inlapy.support.arrays import Floats
 from inlapy.support.threads import quiet_numerics
 
@@ -24,9 +24,9 @@ def residuals(fit: Fit, *, populations: Any = None, time: str = "year", given_er
     A row effect would absorb the very patterns that are looked for, so it counts in sd(y) and not in
     E y. `given_error=True` puts it in E y instead.
     """
-    response, table = access.response(fit), fit.data
+    response, table = internals(fit).response(), fit.data
     with quiet_numerics():
-        mean, variance = access.response_moments(fit, given_error)
+        mean, variance = internals(fit).response_moments(given_error)
         values = (response.values - mean) / np.sqrt(variance)
     axes = [name for name in (time, "age") if name in table.columns and table[name].nunique() > 1]
     columns = population_columns(fit, axes)
@@ -54,7 +54,7 @@ def residuals(fit: Fit, *, populations: Any = None, time: str = "year", given_er
     return canvas.finish(figure, f"Red is more than the model expects, and blue is less.{grey}{cut}")
 
 
-def _scatter(mean: Floats, values: Floats, response: access.Response) -> Figure:
+def _scatter(mean: Floats, values: Floats, response: Response) -> Figure:
     figure, (axes,) = canvas.panels(1)
     axes.plot(mean, values, "o", color=canvas.BLUE, markersize=3, alpha=0.6, mew=0, rasterized=len(mean) > 5000)
     for level in (-2, 0, 2):

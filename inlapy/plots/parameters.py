@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 
 from inlapy.errors import InputError
 from inlapy.hyperpriors import HyperPrior
-from inlapy.mortality import access
 from inlapy.mortality.populations import population_names
 from inlapy.plots import canvas
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.marginal import Marginal
 from inlapy.support.arrays import Floats
 
@@ -24,9 +23,9 @@ def priors(fit: Fit) -> Figure:
 
     A fit that has no hyperparameter shows its fixed effects. Point masses get a panel of their probabilities.
     """
-    shapes = access.shapes(fit)
+    shapes = internals(fit).shapes()
     together: dict[tuple[str, str], list[tuple[Marginal, HyperPrior]]] = {}
-    for (term, group, parameter), prior in access.hyperpriors(fit).items():
+    for (term, group, parameter), prior in internals(fit).hyperpriors().items():
         together.setdefault((term, parameter), []).append((fit.marginal(term, parameter=parameter, group=group), prior))
     if not together:
         return _fixed_effects(fit, {name: shape.normal for name, shape in shapes.items() if shape.normal})
@@ -45,7 +44,7 @@ def _with_inclusion(fit: Fit, count: int) -> tuple[Figure, list[Axes]]:
     if selection is not None:
         axes, places = panels.pop(), np.arange(len(selection))
         axes.barh(places, selection["probability"], 0.7, color=canvas.BLUE, alpha=0.5)
-        axes.vlines(access.prior_inclusion(fit), places - 0.5, places + 0.5, canvas.ORANGE, "--", linewidth=1.3)
+        axes.vlines(internals(fit).prior_inclusion(), places - 0.5, places + 0.5, canvas.ORANGE, "--", linewidth=1.3)
         labels = [" ".join(filter(None, row)) for row in selection[["term", "level", "coefficient"]].to_numpy()]
         canvas.name_ticks(axes.yaxis, labels, most=12)
         axes.set(xlim=(0, 1), ylim=(len(places) - 0.5, -0.5))
@@ -106,14 +105,13 @@ def traces(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
 
     Where there are too many, those on which the chains differ most are kept.
     """
-    access.check_fit(fit)
-    sampled = access.chains(fit)
+    sampled = internals(fit).chains()
     if sampled is None:
         raise InputError(f"Traces need MCMC, and this fit's method is {fit.diagnostics.method}. Use method='mcmc'.")
     parameters, effects = sampled
     series = [
         (label[0], " ".join(filter(None, label)), parameters[:, :, place])
-        for place, label in enumerate(access.hyperpriors(fit))
+        for place, label in enumerate(internals(fit).hyperpriors())
     ]
     series += [(name, *_worst_level(name, fit.effects[name].index, draws)) for name, draws in effects.items()]
     names = list(dict.fromkeys(term for term, _, _ in series))

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from inlapy.latent.levels import label_text
-from inlapy.mortality import access
 from inlapy.mortality.classical import classical_effects, reports_classical
 from inlapy.mortality.populations import number_populations, population_names
 from inlapy.plots import canvas
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.internals import Shape
 
 Panel = tuple[str, Callable[[Axes], None]]
 MOST_LABELS, MOST_SURFACES = 25, 4
@@ -24,7 +24,7 @@ def effects(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
 
     By default the row effect is left out, and fixed effects and trend coefficients share one panel.
     """
-    shapes = access.shapes(fit)
+    shapes = internals(fit).shapes()
     names, is_classical = list(shapes), reports_classical(fit)
     tables = classical_effects(fit) if is_classical else fit.effects
     if terms is None:
@@ -47,7 +47,7 @@ def effects(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
     return canvas.finish(figure, f"Lines, points and bands are posterior medians and 95% intervals.{scale}")
 
 
-def _panels(name: str, table: pd.DataFrame, shape: access.Shape) -> Iterator[Panel]:
+def _panels(name: str, table: pd.DataFrame, shape: Shape) -> Iterator[Panel]:
     levels = table.index.to_frame(index=False)
     own = [column for column in levels.columns if column != shape.by]
     if len(own) < 2:
@@ -65,7 +65,7 @@ def _panels(name: str, table: pd.DataFrame, shape: access.Shape) -> Iterator[Pan
         yield f"{name}: {label}{count}" if label else name, draw
 
 
-def _is_curve(levels: pd.Series, shape: access.Shape) -> bool:
+def _is_curve(levels: pd.Series, shape: Shape) -> bool:
     """Numbered regions have no order, so no line joins them."""
     return levels.dtype.kind in "iuf" and (shape.is_series or levels.name in ("age", "year", "cohort", "year - age"))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import import_module
 from os import PathLike
 from typing import Any
@@ -18,6 +18,7 @@ from inlapy.posterior import archive, description, export, inclusion, row_tables
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
 from inlapy.posterior.future import future_rows
+from inlapy.posterior.internals import Internals
 from inlapy.posterior.marginal import Marginal
 from inlapy.posterior.prediction import Prediction, check_rows
 from inlapy.posterior.samples import Samples
@@ -217,6 +218,13 @@ def load(path: str | PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` wrote, in this release or an earlier one."""
     with quiet_numerics():
         return Fit(*archive.read(path))
+
+
+def internals(fit: Fit) -> Internals:
+    """For the package's own tables, plots and reports. It is no part of the public interface."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"Give the result of inlapy.fit or inlapy.load, not a {type(fit).__name__}.")
+    return Internals(fit._approximation, fit._effects, partial(fit._predict, seed=fit.seed))
 
 
 def check_draws(count: int) -> int:

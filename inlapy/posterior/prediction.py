@@ -1,6 +1,6 @@
 """Joint draws of the predictor for any rows, fitted or new."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,6 +96,17 @@ class Prediction:
             base = self.base(rows)
             effects = None if row_effects is None else row_effects.draw(rows, base)
             yield rows, base if effects is None else base + effects, effects
+
+    def runs(self, sizes: Iterable[int]) -> Iterator[Floats]:
+        """The draws of the predictor for consecutive runs of rows, of these lengths."""
+        blocks = self.blocks()
+        held: list[Floats] = []
+        for size in sizes:
+            while sum(map(len, held)) < size:
+                held.append(next(blocks)[1])
+            joined = np.concatenate(held) if len(held) > 1 else held[0]
+            held = [joined[size:]]
+            yield joined[:size]
 
 
 class _RowEffects:

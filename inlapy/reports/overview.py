@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from inlapy.mortality import access
 from inlapy.mortality.populations import population_names
 from inlapy.posterior.description import ENGINES
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
 
 
 def overview(fit: Fit) -> dict[str, Any]:
@@ -28,7 +27,7 @@ def overview(fit: Fit) -> dict[str, Any]:
 
 def _coefficients(fit: Fit) -> pd.DataFrame:
     """Fixed effects and trend coefficients. The levels of the other terms belong in a plot."""
-    chosen = {name: fit.effects[name] for name, shape in access.shapes(fit).items() if shape.is_coefficient}
+    chosen = {name: fit.effects[name] for name, shape in internals(fit).shapes().items() if shape.is_coefficient}
     tables = [
         table.reset_index(drop=True).assign(term=name, level=population_names(table.index.to_frame()))
         for name, table in chosen.items()

@@ -10,7 +10,7 @@ import pandas as pd
 from inlapy.io.labels.codes import as_code
 from inlapy.io.reading import listed
 from inlapy.jobs.job import Job
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
 from inlapy.reports.overview import overview
 from inlapy.reports.pictures import draw_pictures
 from inlapy.reports.recipe import model_file
@@ -99,7 +99,7 @@ def _latest(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 
 def _call(fit: Fit) -> str:
     """The Python that repeats a fit."""
-    specification = fit._model.specification
+    specification = internals(fit).model.specification
     if fit.named:
         options = ", ".join(f"{name}={value!r}" for name, value in fit.named["options"].items())
         arguments = [f"inlapy.models.{fit.named['name'].replace('-', '_')}({options})", "data"]

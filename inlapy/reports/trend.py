@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy.mortality import access
 from inlapy.mortality.populations import number_populations, population_columns
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.row_tables import COLUMNS
 
 # Enough for a band that is a few dozen pixels high.
@@ -33,7 +32,7 @@ def overall_trend(fit: Fit, time: str, forecast: pd.DataFrame | None) -> Trend |
     if not set(keys) <= set(parts[-1].columns):
         return None
     series = pd.Series(number_populations(rows, keys)[0])
-    exposure = np.nan_to_num(access.response(fit).exposure)
+    exposure = np.nan_to_num(internals(fit).response().exposure)
     weights = np.bincount(series[: len(table)], exposure, minlength=series.max() + 1)
     cells = pd.DataFrame(rates.T).groupby([rows[time], series]).mean()
     weighted = cells.mul(weights[cells.index.get_level_values(1)] / weights.sum(), axis=0).groupby(level=0)
