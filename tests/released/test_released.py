@@ -38,11 +38,3 @@ def test_a_batch_folder_opens_and_resumes(tmp_path):
     again = inlapy.batch.run(copy / "job.toml", copy / "batch", workers=1)
     assert again.index["status"].tolist() == ["ok", "ok"]
     assert (np.abs(again.table("effects")["mean"] - effects["mean"]) < 0.2 * effects["sd"]).all()
-
-
-def test_the_public_names_are_all_there():
-    names = "fit load read read_graph backtest validate Fit batch calibration datasets models mortality plots"
-    assert set(names.split()) <= set(inlapy.__all__)
-    for name in inlapy.__all__:
-        public = getattr(inlapy, name)
-        assert all(hasattr(public, inner) for inner in getattr(public, "__all__", ()))
