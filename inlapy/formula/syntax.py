@@ -4,12 +4,13 @@ import ast
 import re
 import warnings
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Literal
 
 from inlapy.errors import FormulaError
+from inlapy.formula.resolved import Resolved, Saved
 from inlapy.support.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 
 _TOKEN = re.compile(
@@ -43,6 +44,7 @@ class Node:
     end: int
     arguments: tuple["Node", ...] = ()
     options: dict[str, "Node"] = field(default_factory=dict)
+    resolved: Resolved = field(default_factory=Resolved, compare=False, repr=False)
 
     @property
     def text(self) -> str:
@@ -60,8 +62,21 @@ class Node:
         for child in (*self.arguments, *self.options.values()):
             yield from child.walk()
 
+    def calls(self, place: str) -> Iterator[tuple[str, "Node"]]:
+        """Every call within, and its place: this node's, then each argument's number or option's name on the way."""
+        if self.kind == "call":
+            yield place, self
+        for step, child in (*enumerate(self.arguments, 1), *self.options.items()):
+            yield from child.calls(f"{place}.{step}")
+
     def error(self, message: str) -> FormulaError:
         return marked_error(message, self.source, self.start, self.end)
+
+
+def recall(calls: Iterable[tuple[str, Node]], saved: Saved) -> None:
+    """Have these calls settle what their text leaves open as they did when they were saved."""
+    for place, call in calls:
+        call.resolved.saved = saved.recall(place, call.value)
 
 
 def marked_error(message: str, source: str, start: int, end: int) -> FormulaError:

@@ -1,11 +1,12 @@
 """Syntax tree to the shape of the predictor: a sum of terms, offsets and products of two sums."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from inlapy.errors import unknown
 from inlapy.formula.frame import FUNCTIONS, columns_in
-from inlapy.formula.syntax import Node, parse_sides
+from inlapy.formula.resolved import NOTHING_SAVED, Saved
+from inlapy.formula.syntax import Node, parse_sides, recall
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,19 @@ class Formula:
         """The additive part, then the left and right factor of each product."""
         return (self.additive, *(factor for product in self.products for factor in product))
 
+    def calls(self) -> Iterator[tuple[str, Node]]:
+        """Every call in a term, and its place. The terms are term1, term2, ... in the order of `sums`."""
+        terms = [summand.term for summands in self.sums for summand in summands if summand.term]
+        for number, term in enumerate(terms, 1):
+            yield from term.calls(f"term{number}")
+
 
 def partner(form: int) -> int:
     """The other factor of a product, numbered as in `Formula.sums`."""
     return form + 1 if form % 2 else form - 1
 
 
-def parse_formula(text: str, term_names: Collection[str]) -> Formula:
+def parse_formula(text: str, term_names: Collection[str], saved: Saved = NOTHING_SAVED) -> Formula:
     """Every term becomes a call: a bare column `x` is `linear(x)`, and the implicit 1 is `intercept()`."""
     response, right = parse_sides(text)
     reader = _Reader(term_names)
@@ -68,6 +75,7 @@ def parse_formula(text: str, term_names: Collection[str]) -> Formula:
     formula = Formula(text, response, tuple(additive), tuple(products))
     if not any(summand.term for summands in formula.sums for summand in summands):
         raise right.error("The formula has nothing to estimate.")
+    recall(formula.calls(), saved)
     return formula
 
 

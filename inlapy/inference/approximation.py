@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -29,8 +29,6 @@ class Draws:
 
 
 class Approximation(Protocol):
-    kind: ClassVar[str]
-
     @property
     def model(self) -> Model: ...
 
@@ -62,6 +60,3 @@ class Approximation(Protocol):
 
     def quadrature(self) -> Iterator[tuple[float, Floats, Floats]]:
         """Weights, predictors and parameters whose weighted sums give each row's posterior expectations."""
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """All that `restore` needs."""

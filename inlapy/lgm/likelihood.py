@@ -9,7 +9,8 @@ import numpy as np
 from inlapy.errors import DataError, InputError
 from inlapy.families.family import Family, Observations, Parameters, read_family
 from inlapy.formula.frame import Frame
-from inlapy.formula.syntax import Node
+from inlapy.formula.resolved import Saved
+from inlapy.formula.syntax import Node, recall
 from inlapy.latent.levels import match_groups, read_groups
 from inlapy.lgm.censoring import Censored, informative, read_bounds
 from inlapy.lgm.specification import Specification
@@ -29,8 +30,10 @@ def read_exposure(specification: Specification, frame: Frame) -> Floats:
 class Likelihood:
     """Every method takes and returns one value for each row of the table; a row without data gives 0."""
 
-    def __init__(self, specification: Specification, response: Node, frame: Frame) -> None:
+    def __init__(self, specification: Specification, response: Node, frame: Frame, saved: Saved) -> None:
         kind, call = read_family(specification.family)
+        self.call = call
+        recall(call.calls("likelihood"), saved)
         _check_scaling(kind, specification)
         self.response = frame.numbers(response, missing_allowed=True)
         self.exposure = read_exposure(specification, frame)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from inlapy.errors import DataError, listing
 from inlapy.formula.frame import Frame
+from inlapy.formula.resolved import NOTHING_SAVED, Saved
 from inlapy.formula.tree import Formula, parse_formula
 from inlapy.latent.fixed import Linear
 from inlapy.latent.penalties import Penalties, PlacedPenalties
@@ -34,11 +35,11 @@ class Model:
     A term that adds an independent error to each row is kept out of x, as `error`. Engines eliminate it row by row.
     """
 
-    def __init__(self, specification: Specification, table: pd.DataFrame) -> None:
+    def __init__(self, specification: Specification, table: pd.DataFrame, saved: Saved = NOTHING_SAVED) -> None:
         _check_table(table)
-        self.specification, self.frame = specification, Frame(table)
-        self.formula = parse_formula(specification.formula, PRIORS)
-        self.likelihood = Likelihood(specification, self.formula.response, self.frame)
+        self.specification, self.frame = specification, Frame(table, dict(saved.means))
+        self.formula = parse_formula(specification.formula, PRIORS, saved)
+        self.likelihood = Likelihood(specification, self.formula.response, self.frame, saved)
         self.terms = _read_terms(self.formula, Context(self.frame, specification.graphs))
         self.row_effect = next((t for t in reversed(self.terms) if len(self.terms) > 1 and t.is_row_effect), None)
         self.field = [term for term in self.terms if term is not self.row_effect]

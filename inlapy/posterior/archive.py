@@ -16,18 +16,30 @@ from scipy import sparse
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import DataError, InlapyError
 from inlapy.inference.approximation import Approximation
-from inlapy.inference.gaussian.mixture import Mixture
-from inlapy.inference.mcmc.chains import Chains
 from inlapy.io.graphs.graph import Graph
 from inlapy.lgm.model import Model
 from inlapy.lgm.specification import Specification
-from inlapy.posterior.stored_table import restore_table, store_table
+from inlapy.posterior.formats.approximations import restore_approximation, store_approximation
+from inlapy.posterior.formats.table import restore_table, store_table
 from inlapy.support.atomic import replacing
 from inlapy.support.limits import MAX_FILE_BYTES
 from inlapy.support.version import __version__
 
 FORMAT = 1
-KINDS: dict[str, Any] = {Mixture.kind: Mixture, Chains.kind: Chains}
+# Format 1's names of arrays, where they are not today's.
+_RENAMED = {
+    "mixture": {
+        "nodes_modes": "node_modes",
+        "error_modes": "row_effect_modes",
+        "nodes_moments": "node_moments",
+        "row_moments": "predictor_moments",
+        "error_moments": "row_effect_moments",
+        "theta_weights": "theta_sample_weights",
+        "nodes_tangent": "linearisation_point",
+        "tethers": "auxiliary",
+    },
+    "chains": {"thetas": "theta_draws", "nodes_draws": "node_draws", "error_draws": "row_effect_draws"},
+}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError)
 _NONSENSE = (LookupError, ValueError, TypeError, AttributeError, RuntimeError, ArithmeticError)
 
@@ -43,7 +55,9 @@ class Contents(NamedTuple):
 def write(path: str | PathLike[str], contents: Contents) -> None:
     model, specification = contents.approximation.model, contents.approximation.model.specification
     table, columns = store_table(model.frame.table)
-    arrays = {"table": columns, "posterior": contents.approximation.arrays()}
+    kind, posterior = store_approximation(contents.approximation)
+    former = {new: old for old, new in _RENAMED[kind].items()}
+    arrays = {"table": columns, "posterior": {former.get(name, name): own for name, own in posterior.items()}}
     arrays |= {f"graph{place}": _store_graph(graph) for place, graph in enumerate(specification.graphs.values())}
     manifest = {
         "format": FORMAT,
@@ -51,7 +65,7 @@ def write(path: str | PathLike[str], contents: Contents) -> None:
         "model": {name: getattr(specification, name) for name in ("formula", "family", "exposure", "weights")},
         "graphs": list(specification.graphs),
         "table": table,
-        "posterior": contents.approximation.kind,
+        "posterior": kind,
         "layout": _layout(model),
         "diagnostics": asdict(contents.diagnostics),
         "log_evidence": contents.log_evidence,
@@ -92,7 +106,9 @@ def _restore(manifest: dict[str, Any], zipped: zipfile.ZipFile) -> Contents:
     model = Model(Specification(**manifest["model"], graphs=graphs), table)
     if manifest["layout"] != _layout(model):
         raise DataError("Its posterior does not belong to its formula and table.")
-    approximation = KINDS[manifest["posterior"]].restore(model, _arrays(zipped, "posterior"))
+    kind = manifest["posterior"]
+    arrays = {_RENAMED[kind].get(name, name): values for name, values in _arrays(zipped, "posterior").items()}
+    approximation = restore_approximation(kind, arrays, model)
     diagnostics = Diagnostics(**manifest["diagnostics"])
     named = manifest["named"] and {key: manifest["named"][key] for key in ("name", "options", "group")}
     evidence = None if manifest["log_evidence"] is None else float(manifest["log_evidence"])

@@ -1,9 +1,8 @@
 """The posterior as a weighted mixture of Gaussian approximations, one for each value of theta."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -27,7 +26,6 @@ class Mixture:
     `nodes_tangent`, when it has a row, is the one point at which the predictor was linearised.
     """
 
-    kind: ClassVar[str] = "mixture"
     model: Model
     weights: Floats
     thetas: Floats
@@ -134,22 +132,6 @@ class Mixture:
         for weight, mean, variance, values in zip(self.weights, *self.row_moments, self._values, strict=True):
             for node, share in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
                 yield weight * share, mean + node * np.sqrt(variance), values
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-
-    @staticmethod
-    def restore(model: Model, arrays: Mapping[str, np.ndarray]) -> "Mixture":
-        mixture = Mixture(model, **arrays)
-        count, rows = len(mixture.weights), model.predictor.rows
-        shapes = mixture.nodes_moments.shape, mixture.row_moments.shape, mixture.thetas.shape
-        if shapes != (
-            (2, count, model.size),
-            (2, count, rows),
-            (count, len(model.hyperparameters) + len(mixture.tethers) + len(model.selection)),
-        ):
-            raise ValueError("the mixture does not have the model's shape")
-        return mixture
 
 
 def mirrored_normals(size: int, count: int, rng: np.random.Generator, adjacent: bool = False) -> Floats:

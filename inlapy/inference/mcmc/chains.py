@@ -1,9 +1,8 @@
 """The posterior as the kept draws of several chains."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -20,7 +19,6 @@ FEWEST_GIVEN = 100
 class Chains:
     """Arrays are shaped (chains, draws, ...). `statistics` follows `chain.STATISTICS`."""
 
-    kind: ClassVar[str] = "chains"
     model: Model
     thetas: Floats
     nodes_draws: Floats
@@ -53,7 +51,8 @@ class Chains:
         own = (self.inclusion_patterns[0] == included).all(axis=1)
         if own.sum() < FEWEST_GIVEN:
             raise FitError(f"Only {own.sum()} draws have the likeliest structure, which is too few. Raise ess=.")
-        return Chains(self.model, *(_pooled(values)[own][None] for values in self.arrays().values()))
+        arrays = self.thetas, self.nodes_draws, self.error_draws, self.statistics
+        return Chains(self.model, *(_pooled(values)[own][None] for values in arrays))
 
     def _choose(self, count: int, rng: np.random.Generator) -> Integers:
         """Every kept draw once before any is used twice."""
@@ -75,17 +74,6 @@ class Chains:
     def quadrature(self) -> Iterator[tuple[float, Floats, Floats]]:
         for eta, values in zip(self.rows.values, self.parameters.values, strict=True):
             yield 1 / len(self.rows.values), eta, values
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-
-    @staticmethod
-    def restore(model: Model, arrays: Mapping[str, np.ndarray]) -> "Chains":
-        chains = Chains(model, **arrays)
-        shape, rows = chains.thetas.shape[:2], model.predictor.rows if model.row_effect else 0
-        if (chains.nodes_draws.shape, chains.error_draws.shape) != ((*shape, model.size), (*shape, rows)):
-            raise ValueError("the draws do not have the model's shape")
-        return chains
 
 
 def _pooled(values: Floats) -> Floats:

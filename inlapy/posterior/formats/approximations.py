@@ -1,0 +1,79 @@
+"""The arrays of a posterior under their stored names, which stay whatever the engines' classes call them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from inlapy.errors import DataError, listing
+from inlapy.inference.approximation import Approximation
+from inlapy.inference.gaussian.mixture import Mixture
+from inlapy.inference.mcmc.chains import Chains
+from inlapy.lgm.model import Model
+
+# Stored name: field. A field whose default is None is optional. It is not stored when None, and older files lack it.
+MIXTURE = {
+    "weights": "weights",
+    "thetas": "thetas",
+    "node_modes": "nodes_modes",
+    "row_effect_modes": "error_modes",
+    "node_moments": "nodes_moments",
+    "predictor_moments": "row_moments",
+    "row_effect_moments": "error_moments",
+    "theta_sample": "theta_sample",
+    "theta_sample_weights": "theta_weights",
+    "linearisation_point": "nodes_tangent",
+    "auxiliary": "tethers",
+}
+CHAINS = {
+    "theta_draws": "thetas",
+    "node_draws": "nodes_draws",
+    "row_effect_draws": "error_draws",
+    "statistics": "statistics",
+}
+
+
+def store_approximation(approximation: Approximation) -> tuple[str, dict[str, np.ndarray]]:
+    """Its kind and its arrays."""
+    kind, names = ("chains", CHAINS) if isinstance(approximation, Chains) else ("mixture", MIXTURE)
+    arrays = {name: getattr(approximation, field) for name, field in names.items()}
+    return kind, {name: values for name, values in arrays.items() if values is not None}
+
+
+def restore_approximation(kind: str, arrays: Mapping[str, np.ndarray], model: Model) -> Approximation:
+    if kind == "chains":
+        _check_chains(arrays, model)
+        return Chains(model, **_by_field(arrays, CHAINS))
+    if kind != "mixture":
+        raise ValueError(f"the posterior is of the unknown kind {kind!r}")
+    _check_mixture(arrays, model)
+    return Mixture(model, **_by_field(arrays, MIXTURE))
+
+
+def _by_field(arrays: Mapping[str, np.ndarray], names: Mapping[str, str]) -> dict[str, np.ndarray]:
+    # To pass over an array would be to show other numbers than the fit did.
+    if unknown := sorted(arrays.keys() - names.keys()):
+        raise DataError(f"Its posterior holds {listing(unknown)}, which this release does not know. Upgrade inlapy.")
+    return {names[name]: values for name, values in arrays.items()}
+
+
+def _check_mixture(arrays: Mapping[str, np.ndarray], model: Model) -> None:
+    components = len(arrays["weights"])
+    theta_size = len(model.hyperparameters) + len(arrays["auxiliary"]) + len(model.selection)
+    shapes = {
+        "thetas": (components, theta_size),
+        "node_moments": (2, components, model.size),
+        "predictor_moments": (2, components, len(model.frame)),
+    }
+    _check_shapes(arrays, shapes)
+
+
+def _check_chains(arrays: Mapping[str, np.ndarray], model: Model) -> None:
+    chains, draws, _ = arrays["theta_draws"].shape
+    row_effects = len(model.frame) if model.row_effect else 0
+    _check_shapes(arrays, {"node_draws": (chains, draws, model.size), "row_effect_draws": (chains, draws, row_effects)})
+
+
+def _check_shapes(arrays: Mapping[str, np.ndarray], shapes: Mapping[str, tuple[int, ...]]) -> None:
+    for name, shape in shapes.items():
+        if arrays[name].shape != shape:
+            raise ValueError(f"the array {name} does not have the model's shape")
