@@ -9,7 +9,7 @@ from scipy.special import digamma
 from inlapy.errors import FormulaError
 from inlapy.families.negative_binomial import PenalisedSize
 from inlapy.formula.syntax import parse_expression
-from inlapy.hyperpriors import Fixed, GammaPower, read_bounded_prior, read_sd_prior
+from inlapy.hyperpriors import Fixed, GammaPower, read_bounded_prior, read_sd_prior, sd_prior_of
 
 
 def sd_prior(text):
@@ -26,7 +26,7 @@ def size_survival(size):
 
 # Each prior, with the distribution function of the value that users see.
 CASES = [
-    (read_sd_prior(None), lambda sd: 1 - 0.01**sd),
+    (sd_prior_of(parse_expression("iid(x)")), lambda sd: 1 - 0.01**sd),
     (sd_prior("pc(0.05, 0.2)"), lambda sd: 1 - 0.2 ** (sd / 0.05)),
     (sd_prior("pc(1e15, 0.01)"), lambda sd: 1 - 0.01 ** (sd / 1e15)),
     (sd_prior("gamma(1, 1e-30)"), lambda sd: np.exp(-1e-30 / sd**2)),

@@ -49,7 +49,7 @@ class Family(ABC):
             FAMILIES.update(dict.fromkeys(names, cls))
 
     def __init__(self, call: Node, data: Observations) -> None:
-        """Read the options. `data` is there for defaults that depend on the response's scale."""
+        """Read the options through `formula.options`. `data` is for defaults that depend on the response's scale."""
         self.parameters: dict[str, Parameter] = {}
 
     @abstractmethod

@@ -4,7 +4,7 @@ import numpy as np
 
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import PenalisedSd, read_sd_prior
+from inlapy.hyperpriors import sd_prior_of
 from inlapy.support.arrays import Floats
 
 
@@ -15,8 +15,7 @@ class Gaussian(Family, names=("gaussian", "normal")):
     counts = False
 
     def __init__(self, call: Node, data: Observations) -> None:
-        default = PenalisedSd(float(f"{3 * _spread(data):.2g}"), 0.01)
-        self.parameters = {"sd": read_sd_prior(call.options.get("prior"), default)}
+        self.parameters = {"sd": sd_prior_of(call, f"pc({3 * _spread(data):.2g}, 0.01)")}
 
     def log_density(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         return -0.5 * data.exposure * ((data.response - eta) / values[0]) ** 2 - np.log(values[0])

@@ -7,6 +7,7 @@ from scipy.special import digamma, gammaln, polygamma, xlogy
 
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.families.poisson import LARGEST_MEAN
+from inlapy.formula.options import option
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import Fixed, GammaPower, Parameter, Positive, positive_numbers, unknown_prior
 from inlapy.support.arrays import Floats
@@ -21,7 +22,7 @@ class NegativeBinomial(Family, names=("negative_binomial", "nbinomial", "negbin"
     options = ("size",)
 
     def __init__(self, call: Node, data: Observations) -> None:
-        self.parameters = {"size": _read_size(call.options.get("size"))}
+        self.parameters = {"size": _read_size(option(call, "size", "pc(7)"))}
 
     def log_density(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         count, size = data.response, values[0]
@@ -84,9 +85,7 @@ class PenalisedSize(Positive):
         return density, bend / fall + fall / distance**2 + self.rate * fall / distance
 
 
-def _read_size(node: Node | None) -> Parameter:
-    if node is None:
-        return PenalisedSize(7)
+def _read_size(node: Node) -> Parameter:
     if node.is_call("pc"):
         return PenalisedSize(*positive_numbers(node, "rate"))
     if node.is_call("gamma"):

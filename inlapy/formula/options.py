@@ -1,13 +1,18 @@
-"""Typed reading of the options of a call, with errors that mark the place."""
+"""Typed reading of the options of a call, with errors that mark the place.
 
-from collections.abc import Iterable
+Read every default through `option` or `flag`, and whatever a rule makes of the table through `computed`. They are then
+saved with a fit, and a loaded fit keeps them whatever the code later says.
+"""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from inlapy.errors import DataError, unknown
 from inlapy.formula.frame import Frame, columns_in
-from inlapy.formula.syntax import Node
+from inlapy.formula.syntax import Node, parse_expression
 
 
 def check_options(call: Node, known: Iterable[str]) -> None:
@@ -16,6 +21,26 @@ def check_options(call: Node, known: Iterable[str]) -> None:
         if name not in known:
             message = unknown(f"option of {call.value}()", name, known)
             raise value.error(message if known else f"{call.value}() takes no options, but has {name!r}.")
+
+
+def option(call: Node, name: str, default: str, *, formerly: str | None = None) -> Node:
+    """The option as written, or else its default, which is formula text that itself leaves nothing to a default.
+
+    An option that is added to a released call needs `formerly`: what fits that were saved without it amount to.
+    """
+    if name in call.options:
+        return call.options[name]
+    text = call.resolved.settle(name, default, formerly)
+    if text is None:
+        raise DataError(f"It does not record the option {name}= of {call.value}().")
+    return parse_expression(text)
+
+
+def computed(call: Node, name: str, compute: Callable[[], ArrayLike]) -> np.ndarray:
+    """What `compute` gives, such as a scaling, or else what it gave when the model was saved."""
+    saved = {} if call.resolved.saved is None else call.resolved.saved.computed
+    call.resolved.computed[name] = saved[name] if name in saved else np.asarray(compute())
+    return call.resolved.computed[name]
 
 
 def number(node: Node, what: str) -> float:
@@ -30,10 +55,8 @@ def number(node: Node, what: str) -> float:
         raise node.error(f"{what} must be a number, and this is not finite.") from None
 
 
-def flag(call: Node, name: str, default: bool) -> bool:
-    node = call.options.get(name)
-    if node is None:
-        return default
+def flag(call: Node, name: str, default: bool, *, formerly: bool | None = None) -> bool:
+    node = option(call, name, str(default), formerly=None if formerly is None else str(formerly))
     if node.kind != "constant" or not isinstance(node.value, bool):
         raise node.error(f"{name}= must be True or False.")
     return node.value

@@ -18,6 +18,13 @@ class Resolved:
     computed: dict[str, np.ndarray] = field(default_factory=dict)
     saved: "Resolved | None" = None
 
+    def settle(self, name: str, default: str, formerly: str | None) -> str | None:
+        """The text that stands for an option that was not written. None if a saved model does not say."""
+        text = default if self.saved is None else self.saved.defaults.get(name, formerly)
+        if text is not None:
+            self.defaults[name] = text
+        return text
+
 
 @dataclass(frozen=True)
 class Saved:

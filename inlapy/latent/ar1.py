@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from inlapy.errors import DataError
-from inlapy.formula.options import flag, is_constant
+from inlapy.formula.options import computed, flag, is_constant, option
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import Fixed, LogitNormal, read_bounded_prior
-from inlapy.latent.fixed import SLOPE_SD
+from inlapy.hyperpriors import Fixed, read_bounded_prior
+from inlapy.latent.fixed import SLOPE_PRIOR
 from inlapy.latent.levels import Axis
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, with_scale
@@ -19,7 +19,7 @@ from inlapy.latent.spike import Spike, read_coefficient_prior
 from inlapy.support.arrays import Floats
 
 # R-INLA's default: precision 0.15 on log((1 + rho) / (1 - rho)).
-DEFAULT_LOGIT_SD = 0.15**-0.5
+DEFAULT_RHO_PRIOR = f"normal(0, {0.15**-0.5!r})"
 
 
 class Autoregression(Series, name="ar1"):
@@ -34,18 +34,16 @@ class Autoregression(Series, name="ar1"):
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
-        lowest = -1.0 if self._has_whole_spacings() else 0.0
-        rho = call.options.get("rho")
-        parameter = read_bounded_prior(rho, "rho", lowest, 1) if rho else LogitNormal(0, DEFAULT_LOGIT_SD, lowest, 1)
+        lowest = float(computed(call, "lowest_rho", lambda: -1.0 if self._has_whole_spacings() else 0.0))
+        parameter = read_bounded_prior(option(call, "rho", DEFAULT_RHO_PRIOR), "rho", lowest, 1)
         self.parameters["rho"] = parameter
         least = parameter.value if isinstance(parameter, Fixed) else parameter.value(np.array(-50.0))
         self.may_be_negative = least < 0
-        trend = call.options.get("trend")
-        if trend is not None and (trend.kind == "call" or flag(call, "trend", False)):
+        trend = option(call, "trend", "False")
+        if trend.kind == "call" or flag(call, "trend", False):
             self.coefficients = ("intercept", "slope")
-            self.trend_priors = [
-                read_coefficient_prior(trend, context) if trend.kind == "call" else (0.0, SLOPE_SD)
-            ] * 2
+            prior = trend if trend.kind == "call" else option(call, "trend_prior", SLOPE_PRIOR)
+            self.trend_priors = [read_coefficient_prior(prior, context)] * 2
         summed = "sum" in call.options and not is_constant(call.options["sum"], None)
         self.conditions_given_trend = summed and any(isinstance(prior, Spike) for prior in self.trend_priors)
         self.assemble()

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from inlapy.formula.frame import Frame
+from inlapy.formula.options import computed
 from inlapy.formula.syntax import Node
 from inlapy.io.graphs.graph import Graph, as_graph
 from inlapy.latent.penalties import Penalties, standardised
@@ -45,7 +46,9 @@ class Areal(Prior):
         return sparse.csc_array(indicators(self.linked_components(), self.level_count).T)
 
     def scales(self) -> Floats:
-        return standardised(self.laplacian(island=1), self.constants(), self.components)
+        return computed(
+            self.call, "scale", lambda: standardised(self.laplacian(island=1), self.constants(), self.components)
+        )
 
 
 def _as_in_table(graph: Graph, labels: np.ndarray) -> np.ndarray:

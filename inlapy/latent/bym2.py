@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
 
+from inlapy.formula.options import option
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import Bounded, Parameter, read_bounded_prior, read_tail
 from inlapy.latent.areal import Areal
@@ -35,14 +36,14 @@ class Bym2(Areal, name="bym2"):
         pairs = np.arange(count)[:, None] + np.array([0, count])
         gaps = Penalties.squares(2 * count, pairs, np.tile([1.0, -1.0], (count, 1)))
         self.penalties = Penalties.stack([gaps, self.spatial], [0, count])
-        self.parameters["phi"] = self._read_phi(call.options.get("phi"))
+        self.parameters["phi"] = self._read_phi(option(call, "phi", "pc(0.5, 0.5)"))
 
-    def _read_phi(self, node: Node | None) -> Parameter:
-        if node is not None and not node.is_call("pc"):
+    def _read_phi(self, node: Node) -> Parameter:
+        if not node.is_call("pc"):
             return read_bounded_prior(node, "phi", 0, 1)
         if not self.degrees.any():
             raise self.call.error("The graph has no edges, so phi means nothing. Use iid().")
-        return PenalisedMixing(*(read_tail(node, 1) if node else (0.5, 0.5)), self.spatial, self.constants())
+        return PenalisedMixing(*read_tail(node, 1), self.spatial, self.constants())
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         sd, phi = values

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from inlapy.formula.options import flag
+from inlapy.formula.options import computed, flag, option
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import Beta, read_bounded_prior
+from inlapy.hyperpriors import read_bounded_prior
 from inlapy.latent.areal import Areal
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, with_scale
@@ -32,9 +32,8 @@ class Car(Areal, name="car"):
             raise call.error("The graph has no edges, so rho means nothing. Use iid().")
         diagonal = np.where((self.degrees > 0) & flag(call, "degree", True), self.degrees, 1.0)
         root = sparse.diags_array(diagonal**-0.5)
-        low, high = 1 / _extreme_eigenvalues(root @ self.graph.adjacency @ root)
-        rho = call.options.get("rho")
-        self.parameters["rho"] = read_bounded_prior(rho, "rho", low, high) if rho else Beta(1, 1, low, high)
+        low, high = computed(call, "rho_range", lambda: 1 / _extreme_eigenvalues(root @ self.graph.adjacency @ root))
+        self.parameters["rho"] = read_bounded_prior(option(call, "rho", "uniform()"), "rho", low, high)
         self.penalties = Penalties.stack([Penalties.diagonal(diagonal), Penalties.of(self.graph.adjacency)])
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:

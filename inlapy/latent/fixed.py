@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from inlapy.formula.frame import Frame
+from inlapy.formula.options import computed, option
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import normal_text
 from inlapy.latent.levels import levels_present, match_levels
@@ -15,19 +16,21 @@ from inlapy.latent.prior import Context, Prior
 from inlapy.latent.spike import Selectable, Spike, read_coefficient_prior
 from inlapy.support.arrays import Floats, Integers
 
-SLOPE_SD = 1000**0.5
+SLOPE_PRIOR = f"normal(0, {1000**0.5!r})"
 
 
 class FixedEffect(Prior):
     """Coefficients that are independently N(mean, sd^2), or flat, with no hyperparameter."""
 
-    default_sd = SLOPE_SD
+    default_prior = SLOPE_PRIOR
     label: str
 
     def __init__(self, call: Node, context: Context) -> None:
         self.call, self.indices, self.parameters = call, (), {}
-        prior = call.options.get("prior")
-        found = (0.0, self.default_sd) if prior is None else read_coefficient_prior(prior, context)
+        prior = option(call, "prior", self.default_prior)
+        # Only a default is written flat().
+        is_flat = prior.is_call("flat") and "prior" not in call.options
+        found = (0.0, np.inf) if is_flat else read_coefficient_prior(prior, context)
         self.spike = found if isinstance(found, Spike) else None
         if not isinstance(found, Spike):
             self.prior_mean, self.sd = found
@@ -62,7 +65,7 @@ class FixedEffect(Prior):
 
 
 class Intercept(FixedEffect, name="intercept"):
-    default_sd = np.inf
+    default_prior = "flat()"
     label = "Intercept"
 
     def __init__(self, call: Node, context: Context) -> None:
@@ -79,7 +82,7 @@ class Linear(FixedEffect, name="linear"):
         self.covariate = self.single_index()
         self.label = self.covariate.text
         self.categories: np.ndarray | None = None
-        if call.value == "C" or _holds_categories(context.frame, self.covariate):
+        if call.value == "C" or computed(call, "categorical", lambda: _holds_categories(context.frame, self.covariate)):
             self.indices = (self.covariate,)
             (self.categories,) = levels_present(context.frame, self.indices)
             if len(self.categories) < 2:

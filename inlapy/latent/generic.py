@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from inlapy.formula.frame import Frame
-from inlapy.formula.options import flag
+from inlapy.formula.options import computed, flag
 from inlapy.formula.syntax import Node
 from inlapy.io.graphs.graph import Graph
 from inlapy.latent.levels import Axis, levels_present
@@ -30,7 +30,7 @@ class Generic(Prior, name="generic"):
             raise call.error("generic() needs a matrix as its structure. For a graph use icar(), car() or leroux().")
         if abs(matrix - matrix.T).max() > 1e-10 * abs(matrix).max():
             raise call.error("The structure matrix must be symmetric.")
-        self.levels = (self._levels(context.frame, matrix.shape[0]),)
+        self.levels = (computed(call, "levels", lambda: self._levels(context.frame, matrix.shape[0])),)
         self.penalties = Penalties.of((matrix + matrix.T) / 2)
         components = connected_components(matrix, directed=False)[1]
         self.flat = self._find_null_space(matrix, components)
@@ -44,7 +44,7 @@ class Generic(Prior, name="generic"):
     def _scales(self, matrix: sparse.csr_array, components: Integers) -> Floats:
         if not matrix.diagonal().all():
             raise self.call.error("The structure matrix has an empty row, which cannot be scaled. Write scale=False.")
-        return standardised(self.penalties, self.flat, components)
+        return computed(self.call, "scale", lambda: standardised(self.penalties, self.flat, components))
 
     def _levels(self, frame: Frame, size: int) -> np.ndarray:
         index = self.single_index()

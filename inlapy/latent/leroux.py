@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from inlapy.formula.options import option
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import Beta, read_bounded_prior
+from inlapy.hyperpriors import read_bounded_prior
 from inlapy.latent.areal import Areal
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, with_scale
@@ -20,8 +21,7 @@ class Leroux(Areal, name="leroux"):
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
-        phi = call.options.get("phi")
-        self.parameters["phi"] = read_bounded_prior(phi, "phi", 0, 1) if phi else Beta(1, 1, 0, 1)
+        self.parameters["phi"] = read_bounded_prior(option(call, "phi", "uniform()"), "phi", 0, 1)
         self.penalties = Penalties.stack([Penalties.diagonal(np.ones(self.level_count)), self.laplacian(island=1)])
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:

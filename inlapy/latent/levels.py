@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError
 from inlapy.formula.frame import Frame, tidy_numbers
+from inlapy.formula.options import computed
 from inlapy.formula.syntax import Node
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.limits import MAX_LEVELS
@@ -62,6 +64,14 @@ class Axis:
         check_level_count(held[-1] - held[0], name, f" from {values[0]:g} to {values[-1]:g}")
         gaps = np.setdiff1d(np.arange(np.ceil(held[0]), held[-1]), held)
         return Axis(np.union1d(values, self.values[0] + self.step * gaps), self.step)
+
+
+def read_axis(call: Node, role: str, index: Floats, name: str) -> Axis:
+    """`Axis.of`, recorded with the call as ROLE_levels and ROLE_step. A step of 0 says that it is no grid."""
+    axis = cache(lambda: Axis.of(index, name))
+    values = computed(call, f"{role}_levels", lambda: axis().values)
+    step = computed(call, f"{role}_step", lambda: axis().step or 0.0)
+    return Axis(values, float(step) or None)
 
 
 def _whole(values: Floats) -> np.ndarray:

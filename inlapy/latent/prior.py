@@ -12,7 +12,7 @@ from inlapy.errors import DataError, unknown
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import word
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import Parameter, read_sd_prior
+from inlapy.hyperpriors import Parameter, sd_prior_of
 from inlapy.io.graphs.graph import Graph
 from inlapy.latent.levels import match_levels
 from inlapy.latent.penalties import Penalties
@@ -59,7 +59,8 @@ class Prior(ABC):
     """A zero-mean Gaussian over `size` nodes with precision sum_k weights(parameters)[k] * penalties[k].
 
     The first nodes are the effect's levels. Trend coefficients follow, named in `coefficients`, then any hidden nodes.
-    A subclass gives its name in the formula as `class Example(Prior, name="example")`.
+    A subclass gives its name in the formula as `class Example(Prior, name="example")`. It reads its defaults
+    through `formula.options`, which is all that saving it takes.
     """
 
     options: ClassVar[tuple[str, ...]] = ()
@@ -88,7 +89,7 @@ class Prior(ABC):
         """Set `levels` (one array per index), `penalties`, and any parameters beyond `sd`."""
         self.call = call
         self.indices = call.arguments
-        self.parameters = {"sd": read_sd_prior(call.options.get("prior"))}
+        self.parameters = {"sd": sd_prior_of(call)}
 
     @property
     def size(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inlapy.errors import DataError
-from inlapy.formula.options import flag, is_constant
+from inlapy.formula.options import computed, flag, is_constant, option
 from inlapy.formula.syntax import Node
 from inlapy.latent.penalties import Penalties, standardised
 from inlapy.latent.prior import Context, Prior
@@ -30,7 +30,8 @@ class RandomWalk(Series):
         self.scale = 1.0
         self._check_condition()
         if flag(call, "scale", True):
-            self.scale = float(standardised(self.structure(), sparse.csc_array(self._polynomials()))[0])
+            flat = sparse.csc_array(self._polynomials())
+            self.scale = float(computed(call, "scale", lambda: standardised(self.structure(), flat)[0]))
 
     def _check_condition(self) -> None:
         structure, values = self.structure(), self.axis.values
@@ -69,8 +70,8 @@ class FirstOrderWalk(RandomWalk, name="rw1"):
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
         for name in ("drift", "slope"):
-            node = call.options.get(name)
-            if node is not None and not is_constant(node, False):
+            node = option(call, name, "False")
+            if not is_constant(node, False):
                 self.coefficients += (name,)
                 self.trend_priors.append(FLAT if is_constant(node, True) else read_coefficient_prior(node, context))
         # The trend is centred, so that a coefficient's prior mean leaves the effect's sum alone.

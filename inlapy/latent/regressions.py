@@ -1,13 +1,14 @@
 """A regression for each cross-section, with priors on the expected values (Girosi and King, 2008, chapter 7)."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from inlapy.errors import DataError, listing
 from inlapy.formula.frame import Frame
-from inlapy.formula.options import check_options, is_constant, number, word
+from inlapy.formula.options import check_options, computed, is_constant, number, word
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import read_sd_prior
 from inlapy.latent.indifference import describe_null_space
@@ -60,9 +61,11 @@ class Regressions(Prior, name="regressions"):
         self.idle: list[str] = []
         penalties, matrices = [], []
         for name, call in _name_penalties(self.call.options.get("smooth")).items():
-            penalty, parameter = _read_penalty(call, self.sections), read_sd_prior(call.options.get("prior"), common)
+            penalty = _read_penalty(call, self.sections)
+            parameter = read_sd_prior(call.options["prior"]) if "prior" in call.options else common
+            find_variance = partial(total_variance, penalty, covariates.basis, covariates.used, self._to_coefficients)
             try:
-                variance = total_variance(penalty, covariates.basis, covariates.used, self._to_coefficients)
+                variance = float(computed(call, "total_variance", find_variance))
             except np.linalg.LinAlgError:
                 raise call.error("This penalty is too ill-conditioned. Use a lower order or evener weights.") from None
             if not variance:

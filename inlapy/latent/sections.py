@@ -9,10 +9,10 @@ from scipy import sparse
 
 from inlapy.errors import DataError
 from inlapy.formula.frame import Frame, columns_in, tidy_numbers
-from inlapy.formula.options import is_constant, number
+from inlapy.formula.options import is_constant, number, option
 from inlapy.formula.syntax import Node
 from inlapy.latent.areal import Areal
-from inlapy.latent.levels import Axis, check_level_count, label_text, levels_present, match_levels
+from inlapy.latent.levels import Axis, check_level_count, label_text, levels_present, match_levels, read_axis
 from inlapy.latent.prior import Context
 from inlapy.support import memory
 from inlapy.support.arrays import Booleans, Floats, Integers
@@ -37,8 +37,10 @@ class Sections:
         names = [index.value for index in self.indices]
         if len(set(names)) < len(names):
             raise call.error("group=, age= and time= must be different columns.")
-        self.ages, fitted = self._axis(self.age), self._axis(self.time)
-        self.times, self.fitted_periods = _continued(fitted, call.options.get("ahead")), len(fitted.values)
+        self.ages = self._axis(call, "age", self.age)
+        fitted = self._axis(call, "time", self.time)
+        self.times = _continued(fitted, option(call, "ahead", "0"))
+        self.fitted_periods = len(fitted.values)
         self._read_groups(call, context)
         self.shape = len(self.groups), len(self.ages.values), len(self.times.values)
         self.count = self.shape[0] * self.shape[1]
@@ -50,10 +52,10 @@ class Sections:
     def indices(self) -> tuple[Node, ...]:
         return tuple(index for index in (self.group, self.age, self.time) if index is not None)
 
-    def _axis(self, index: Node | None) -> Axis:
+    def _axis(self, call: Node, role: str, index: Node | None) -> Axis:
         if index is None:
             return Axis(np.zeros(1), None)
-        return Axis.of(tidy_numbers(self.frame.numbers(index)), index.text)
+        return read_axis(call, role, tidy_numbers(self.frame.numbers(index)), index.text)
 
     def _read_groups(self, call: Node, context: Context) -> None:
         """Without a graph, every two populations are equally alike."""
@@ -181,16 +183,16 @@ class Covariates:
         return np.where(used, (raw - self.centres[owners]) / self.spreads[owners], 0)
 
 
-def _index(call: Node, option: str) -> Node | None:
-    node = call.options.get(option)
+def _index(call: Node, name: str) -> Node | None:
+    node = call.options.get(name)
     if node is not None and node.kind != "name":
-        raise node.error(f"{option}= takes a column. Write its name without quotes.")
+        raise node.error(f"{name}= takes a column. Write its name without quotes.")
     return node
 
 
-def _continued(axis: Axis, ahead: Node | None) -> Axis:
+def _continued(axis: Axis, ahead: Node) -> Axis:
     """With as many further periods as reach this far beyond the last, in the units of the time column."""
-    if ahead is None or not (length := number(ahead, "ahead=")):
+    if not (length := number(ahead, "ahead=")):
         return axis
     if length < 0 or len(axis.values) < 2:
         raise ahead.error("ahead= is a length of time that is not negative, and needs two or more periods to continue.")

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import normal_text
-from inlapy.latent.levels import Axis, match_levels
+from inlapy.latent.levels import Axis, match_levels, read_axis
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, LinearMap, Prior
 from inlapy.latent.spike import Selectable, Spike
@@ -29,7 +29,7 @@ class Series(Prior):
         if self.categories:
             self.axis = Axis(np.arange(len(self.categories), dtype=float), 1.0)
         else:
-            self.axis = Axis.of(self._positions(context.frame), call.text)
+            self.axis = read_axis(call, "index", self._positions(context.frame), call.text)
         self.levels = (np.array(self.categories) if self.categories else self.axis.values,)
         if self.level_count < self.fewest_levels:
             raise call.error(f"This term needs at least {self.fewest_levels} levels, but has {self.level_count}.")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from inlapy.formula.options import check_options, number
+from inlapy.formula.options import check_options, number, option
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import read_normal, unknown_prior
 from inlapy.io.graphs.graph import Graph, as_graph
@@ -51,8 +51,9 @@ def read_coefficient_prior(node: Node, context: "Context") -> tuple[float, float
     if len(node.arguments) > len(names):
         raise node.error("Write spike(probability, sd), and name any graph with graph=.")
     given = dict(zip(names, node.arguments, strict=False)) | node.options
-    probability, sd = (number(given[name], name) if name in given else None for name in names)
-    if not (probability is None or 0 < probability < 1) or not (sd is None or 1e-12 < sd < 1e12):
+    probability = number(given.get("probability") or option(node, "probability", "0.5"), "probability")
+    sd = number(given["sd"], "sd") if "sd" in given else None
+    if not 0 < probability < 1 or not (sd is None or 1e-12 < sd < 1e12):
         raise node.error("In spike(probability, sd), the probability lies between 0 and 1, and the sd is positive.")
     graph = as_graph(context.graph(node, "graph")) if "graph" in given else None
-    return Spike(node, probability or 0.5, sd, graph)
+    return Spike(node, probability, sd, graph)

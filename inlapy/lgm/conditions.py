@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from inlapy.formula.frame import Frame
-from inlapy.formula.options import is_constant, number
+from inlapy.formula.options import computed, is_constant, number, option
 from inlapy.formula.syntax import Node
 from inlapy.latent.prior import Prior
 from inlapy.lgm.censoring import read_bounds
@@ -62,15 +62,19 @@ def _level(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> tuple[fl
         shift = number(options["mean"], "mean=")
         if "weights" not in options:
             return shift, equal
-        totals = np.bincount(nodes, _row_weights(options["weights"], frame), copies * prior.size)
-        totals = totals.reshape(copies, -1)[:, : prior.level_count]
-        # A group with no weight at all, such as a region with no deaths, takes that of all the groups together.
-        return shift, np.where(totals.any(axis=1, keepdims=True), totals, totals.sum(axis=0))
-    if "sum" not in options:
-        return 0.0, equal if prior.sums_to_zero else None
-    if is_constant(options["sum"], None):
+        return shift, computed(prior.call, "weights", lambda: _level_weights(prior, frame, nodes, copies))
+    total = option(prior.call, "sum", "0" if prior.sums_to_zero else "None")
+    if is_constant(total, None):
         return 0.0, None
-    return number(options["sum"], "sum=") / prior.level_count, equal
+    return number(total, "sum=") / prior.level_count, equal
+
+
+def _level_weights(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> Floats:
+    """Each level's total of `weights=`, with a row for each copy."""
+    totals = np.bincount(nodes, _row_weights(prior.call.options["weights"], frame), copies * prior.size)
+    totals = totals.reshape(copies, -1)[:, : prior.level_count]
+    # A group with no weight at all, such as a region with no deaths, takes that of all the groups together.
+    return np.where(totals.any(axis=1, keepdims=True), totals, totals.sum(axis=0))
 
 
 def _row_weights(node: Node, frame: Frame) -> Floats:

@@ -48,7 +48,7 @@ class Term:
     def __init__(self, name: str, prior: Prior, summand: Summand, form: int, frame: Frame) -> None:
         self.name, self.prior, self.multipliers, self.form = name, prior, summand.multipliers, form
         self.by = prior.call.options.get("by")
-        self.shared = flag(prior.call, "shared", True)
+        self.shared = self.by is None or flag(prior.call, "shared", True)
         if self.by is None and "shared" in prior.call.options:
             raise prior.call.options["shared"].error("shared= goes with by=.")
         self.groups, groups = read_groups(self.by, frame)
