@@ -20,6 +20,7 @@ from inlapy.io.registry import tidy
 from inlapy.lgm.named import NamedModel
 from inlapy.models import catalogue
 from inlapy.mortality.arguments import whole_number
+from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support import progress
 from inlapy.support.arrays import Booleans, Floats
 
@@ -29,6 +30,7 @@ Model = str | NamedModel
 PASSED_ON = ("graphs", "method", "seed", "ess", "budget", "cores")
 
 
+@unjudged()
 def backtest(
     models: Model | Sequence[Model] | Mapping[str, Model],
     data: pd.DataFrame,

@@ -59,7 +59,7 @@ def _write(task: Task, folder: Path) -> dict[str, Any]:
     if task.inputs.future is not None and task.inputs.future.empty:
         raise DataError(NO_FUTURE)
     results = run_job(task.job, task.inputs, cores=1)
-    facts = {name: results.summary[name] for name in ("reliable", "warnings", "method", "seconds")}
+    facts = {name: results.summary[name] for name in ("reliable", "warnings", "forecast_warnings", "method", "seconds")}
     if task.holdout:
         facts |= _backtest(task, task.holdout, results, folder)
     if task.job.report:

@@ -13,7 +13,7 @@ _OUR_COLUMNS = {
     *("model", "status", "message", "path", "reliable", "method", "seconds", "seed", "rows", "rank"),
     *("coverage", "dss", "crps", "crps_log", "width", "horizon", "below", "above", "pit_mean", "cells"),
     *("term", "level", "group", "parameter", "coefficient", "probability", *SUMMARIES),
-    *("forecast", "standard", "ages", "per", "up_to_age", "reference", "structure"),
+    *("forecast", "standard", "ages", "per", "up_to_age", "reference", "structure", "forecast_warnings"),
 }
 
 

@@ -62,7 +62,9 @@ class Batch:
         total, failed, flagged = len(self.index), len(self.failed), len(self.flagged)
         earlier = f" ({self.skipped:,} kept from an earlier run)" if self.skipped else ""
         counts = f"{total - failed - flagged:,} reliable, {flagged:,} flagged, {failed:,} failed"
-        return f"{total:,} fit{'s' * (total != 1)}{earlier}: {counts}."
+        doubtful = int((self.index["forecast_warnings"] != "").sum())
+        forecasts = f" {doubtful:,} {'has' if doubtful == 1 else 'have'} a forecast warning." if doubtful else ""
+        return f"{total:,} fit{'s' * (total != 1)}{earlier}: {counts}.{forecasts}"
 
 
 def _read_back(path: Path, text: list[str]) -> pd.DataFrame:

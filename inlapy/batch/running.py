@@ -69,7 +69,7 @@ def run(
         ordered = [records[task.path] for task in tasks]
         _publish(out, by, ordered, notes, batch.common.report)
     result = Batch(out, by, ordered, len(tasks) - len(waiting))
-    if len(result.failed) or len(result.flagged):
+    if len(result.failed) or len(result.flagged) or any(result.index["forecast_warnings"]):
         warnings.warn(f"{result} The index gives the reasons.", InlapyWarning, stacklevel=2)
     return result
 
@@ -129,5 +129,6 @@ def _publish(out: Path, by: list[str], records: list[Record], notes: list[str], 
             from inlapy.reports.index import write_index
 
             trends = [record.get("trend") for record in records]
-            write_index(scratch, index, trends, ranking, notes)
+            doubts = [record.get("forecast_warnings", []) for record in records]
+            write_index(scratch, index, trends, doubts, ranking, notes)
     folder.write_contents(out, by, notes, records)

@@ -26,6 +26,7 @@ def index_table(by: list[str], records: list[Record]) -> pd.DataFrame:
         comparable = pd.Series([record.get("scored") for record in records]).groupby(stratum).transform("nunique") == 1
         ranks = index[ranking_score(index)].groupby(stratum).rank(method="min")
         index["rank"] = ranks.where(comparable).astype("Int64")
+    index["forecast_warnings"] = [" ".join(record.get("forecast_warnings", ())) for record in records]
     return index
 
 

@@ -10,6 +10,9 @@ import click
 from inlapy.cli import display, flags
 from inlapy.errors import InlapyWarning, InputError
 
+# The forecast warnings of so many fits are printed in full.
+MOST_QUOTED = 3
+
 
 @click.command("batch")
 @click.argument("source", type=flags.FILE, metavar="JOB.toml")
@@ -49,9 +52,19 @@ def command(source: Path, out: Path | None, dry_run: bool, **given: Any) -> None
         click.echo("\n" + ranking.to_string(index=False, float_format="{:.3f}".format))
     if len(result.flagged):
         display.note(["Some fits are not reliable. The index says which, and why."], "Warning")
+    _warn_of_forecasts(result.index)
     index = out / "index.html" if (out / "index.html").exists() else out / "index.csv"
     click.echo(f"Start with {index}.", err=True)
     sys.exit(1 if len(result.failed) else 0)
+
+
+def _warn_of_forecasts(index: Any) -> None:
+    doubtful = index[index["forecast_warnings"] != ""]
+    quoted = doubtful.head(MOST_QUOTED)
+    labels = [", ".join(own) for own in quoted.loc[:, :"model"].to_numpy()]
+    display.note([f"{own}. {text}" for own, text in zip(labels, quoted["forecast_warnings"], strict=True)], "Warning")
+    if rest := len(doubtful) - len(quoted):
+        display.note([f"The index has the forecast warnings of {rest:,} more."], "Warning")
 
 
 def _list_fits(fits: Any) -> int:

@@ -35,4 +35,5 @@ def command(source: Path, out: Path, **given: Any) -> None:
     )
     if not results.fit.diagnostics.reliable:
         display.note(["This fit is not reliable. " + " ".join(results.fit.diagnostics.warnings)], "Warning")
+    display.note(results.summary["forecast_warnings"], "Warning")
     click.echo(f"The results are in {out}.", err=True)

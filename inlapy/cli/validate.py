@@ -27,7 +27,7 @@ def command(source: Path, out: Path, **given: Any) -> None:
     with display.showing_progress():
         found = comparison.validate(model, inputs.table, **arguments)
     fits = {
-        each.diagnostics.method: summarise(each, [*inputs.notes, *each.diagnostics.notes])
+        each.diagnostics.method: summarise(each, [*inputs.notes, *each.diagnostics.notes], doubts=[])
         for each in (found.approximate, found.mcmc)
     }
     with publishing(out) as scratch:

@@ -17,7 +17,8 @@ from inlapy.jobs.inputs import Inputs, choose_model
 from inlapy.jobs.job import Job
 from inlapy.mortality.classical import reported_effects
 from inlapy.mortality.usual import usual_tables
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support.version import __version__
 
 
@@ -40,7 +41,7 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InlapyWarning)
         result = fit(choose_model(job), inputs.table, **fit_arguments(job, inputs), cores=cores)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, unjudged():
         warnings.simplefilter("always", InlapyWarning)
         tables = _own_tables(result)
         ahead = result.given_likeliest_structure() if job.likeliest else result
@@ -52,7 +53,14 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
         )
     cautions = [str(warning.message) for warning in caught if warning.category is InlapyWarning]
     notes = [*inputs.notes, *cautions_on(job, inputs.table), *result.diagnostics.notes, *cautions, *notes]
-    return Results(result, tables | derived, summarise(result, list(dict.fromkeys(notes))))
+    doubts = forecast_warnings(ahead, tables.get("forecast"), job.time)
+    return Results(result, tables | derived, summarise(result, list(dict.fromkeys(notes)), doubts))
+
+
+def forecast_warnings(result: Fit, forecast: pd.DataFrame | None, time: str) -> list[str]:
+    """Without a forecast, the table's own rows after its last observation are judged."""
+    judge = internals(result).judge
+    return judge.sentences(result.data) if forecast is None else judge.sentences(forecast, time)
 
 
 def _own_tables(result: Fit) -> dict[str, pd.DataFrame]:
@@ -66,7 +74,7 @@ def _own_tables(result: Fit) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def summarise(result: Fit, notes: list[str]) -> dict[str, Any]:
+def summarise(result: Fit, notes: list[str], doubts: list[str]) -> dict[str, Any]:
     diagnostics = result.diagnostics
     chains: dict[str, Any] = {
         name: diagnostics.details[name] for name in ("min_ess", "max_rhat") if name in diagnostics.details
@@ -77,6 +85,7 @@ def summarise(result: Fit, notes: list[str]) -> dict[str, Any]:
         "converged": diagnostics.converged,
         "reliable": diagnostics.reliable,
         "warnings": diagnostics.warnings,
+        "forecast_warnings": doubts,
         "notes": notes,
         "seconds": diagnostics.seconds,
         **chains,

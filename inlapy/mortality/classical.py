@@ -12,6 +12,7 @@ from inlapy.formula.tree import Sum, parse_formula
 from inlapy.inference.marginals import SUMMARIES, Empirical
 from inlapy.latent.prior import PRIORS
 from inlapy.posterior.fit import Fit
+from inlapy.posterior.plausibility.judge import unjudged
 
 DRAWS = 4000
 # A sum that lies within this many sds of zero gives the quotients tails too heavy for a mean and an sd.
@@ -29,7 +30,9 @@ def classical_draws(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
             "The fit has nothing to rescale. That needs a product of two terms that each have a name=, one of which "
             "has mean= or sum=, as in the lee-carter model."
         )
-    samples, found = fit.sample(draws), {}
+    with unjudged():
+        samples = fit.sample(draws)
+    found = {}
     for response, partners in products:
         total = _totals(fit, samples[response])
         if (total.mean().abs() < CLEAR_OF_ZERO * total.std()).any():

@@ -185,11 +185,13 @@ class Lexis:
         )
 
     def rows(self, populations: Integers, ages: Integers, years: Floats) -> pd.DataFrame:
-        """These cells as rows to predict. `ages` are places among the groups."""
+        """These cells as rows to predict, with a warning if their forecast is absurd. `ages` number the groups."""
         grid = self.years_to(years.max())
         known = self.table
         if ahead := len(grid) - len(self.years):
             known = pd.concat([known, self.fit.future_rows(ahead, future=self.future)], ignore_index=True)
+        if "year" in self.axes:
+            internals(self.fit).judge.warn(known[self._axis(known, "year") <= years.max()], "year")
         own = number_populations(known, self.columns)[0]
         # A forecast need not tell apart populations that the formula does not. Their cells are then filled in below.
         known, own = known[own < len(self.labels)], own[own < len(self.labels)]

@@ -14,6 +14,7 @@ from inlapy.mortality.populations import number_populations, population_columns,
 from inlapy.plots import canvas
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.internals import Response
+from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support.arrays import Floats
 
 RATES = ["rate_q025", "rate_q50", "rate_q975"]
@@ -48,8 +49,10 @@ def forecast(
         return _against_fitted(fit, response, scale)
     has_age = "age" in table.columns and time != "age"
     columns = population_columns(fit, [time, "age"] if has_age else [time])
-    future = _future(fit, forecast, time, [time, *columns, *["age"] * has_age])
-    rows = pd.concat([fit.fitted(), *future], ignore_index=True)
+    with unjudged():
+        future = _future(fit, forecast, time, [time, *columns, *["age"] * has_age])
+        rows = pd.concat([fit.fitted(), *future], ignore_index=True)
+    internals(fit).judge.warn(rows, time)
     codes, labels = number_populations(rows, columns)
     names = population_names(labels)
     shown, cut = canvas.choose(names, populations, "population")
@@ -107,7 +110,9 @@ def _inner_quantiles(fit: Fit, rows: pd.DataFrame) -> pd.DataFrame:
     """A forecast's table holds only the 95% interval."""
     if rows.empty:
         return pd.DataFrame(columns=list(INNER), dtype=float)
-    return fit.sample(1000, rows).rate.quantile(list(INNER.values())).T.set_axis(list(INNER), axis=1)
+    with unjudged():
+        rates = fit.sample(1000, rows).rate
+    return rates.quantile(list(INNER.values())).T.set_axis(list(INNER), axis=1)
 
 
 def _draw(cells: pd.DataFrame, populations: dict[int, str], ages: dict[Any, str], scale: _Scale, time: str) -> Figure:

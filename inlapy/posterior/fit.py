@@ -20,6 +20,7 @@ from inlapy.posterior.effects import ByEffect, Effect, list_effects
 from inlapy.posterior.future import future_rows
 from inlapy.posterior.internals import Internals
 from inlapy.posterior.marginal import Marginal
+from inlapy.posterior.plausibility.judge import Judge
 from inlapy.posterior.prediction import Prediction, check_rows
 from inlapy.posterior.samples import Samples
 from inlapy.support import memory
@@ -120,12 +121,14 @@ class Fit:
 
     def fitted(self) -> pd.DataFrame:
         """The input rows with `eta_*`, `rate_*` and the predictive `count_*`."""
+        self._judge.warn(self._model.frame.table)
         return self._fitted.copy()
 
     def predict(self, rows: pd.DataFrame, *, draws: int | None = None) -> pd.DataFrame:
         """The same columns for other rows, from joint draws. Levels that were not fitted are drawn from their prior."""
-        with quiet_numerics():
-            return row_tables.predicted_table(self._predict(draws, rows, self.seed))
+        table = self._predicted_table(rows, draws)
+        self._judge.warn(rows)
+        return table
 
     def future_rows(self, periods: int, *, time: str = "year", future: pd.DataFrame | None = None) -> pd.DataFrame:
         """The rows that `forecast` predicts, for use with `sample`."""
@@ -134,13 +137,21 @@ class Fit:
     def forecast(
         self, periods: int, time: str = "year", future: pd.DataFrame | None = None, *, draws: int | None = None
     ) -> pd.DataFrame:
-        """Every series for the next periods. `future` holds their exposures and covariates. The fit is unchanged."""
-        return self.predict(self.future_rows(periods, time=time, future=future), draws=draws)
+        """Every series for the next periods. `future` holds their exposures and covariates. The fit is unchanged.
+
+        A forecast of rates that cannot be believed raises an `InlapyWarning`, as it does in `predict` and `sample`.
+        """
+        rows = self.future_rows(periods, time=time, future=future)
+        table = self._predicted_table(rows, draws)
+        self._judge.warn(rows, time)
+        return table
 
     def sample(self, draws: int = 1000, rows: pd.DataFrame | None = None, *, seed: int | None = None) -> Samples:
         """Joint draws of everything, with the predictor for `rows` or else for the fitted rows."""
         with quiet_numerics():
-            return Samples(self._effects, self._predict(draws, rows, self.seed if seed is None else check_seed(seed)))
+            prediction = self._predict(draws, rows, self.seed if seed is None else check_seed(seed))
+        self._judge.warn(prediction.frame.table)
+        return Samples(self._effects, prediction)
 
     @cached_property
     def criteria(self) -> Criteria:
@@ -196,6 +207,14 @@ class Fit:
     def _hyperparameter_marginals(self) -> Marginals:
         return self._approximation.parameters[self._model.hyperparameters.free]
 
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge(self._approximation, self.seed, self.named)
+
+    def _predicted_table(self, rows: pd.DataFrame, draws: int | None) -> pd.DataFrame:
+        with quiet_numerics():
+            return row_tables.predicted_table(self._predict(draws, rows, self.seed))
+
     def _effect(self, name: str) -> Effect:
         if name not in self._effects:
             raise InputError(unknown("term", name, self._effects))
@@ -224,7 +243,7 @@ def internals(fit: Fit) -> Internals:
     """For the package's own tables, plots and reports. It is no part of the public interface."""
     if not isinstance(fit, Fit):
         raise InputError(f"Give the result of inlapy.fit or inlapy.load, not a {type(fit).__name__}.")
-    return Internals(fit._approximation, fit._effects, partial(fit._predict, seed=fit.seed))
+    return Internals(fit._approximation, fit._effects, partial(fit._predict, seed=fit.seed), fit._judge)
 
 
 def check_draws(count: int) -> int:

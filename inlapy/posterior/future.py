@@ -26,7 +26,7 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     axis = Axis.of(tidy_numbers(times), time)
     if len(axis.values) < 2:
         raise DataError(f"The table has one value of {time!r}, so the length of a period is not known.")
-    keys, fixed = _series_columns(model, time)
+    keys, fixed = series_columns(model, time)
     series = table.drop_duplicates(keys) if keys else table.iloc[:1]
     if len(series) * periods > MAX_ROWS:
         raise InputError(f"The forecast would have {len(series) * periods:,} rows; the limit is {MAX_ROWS:,}.")
@@ -36,10 +36,10 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     if future is not None:
         fitted, skip = rows, outcome_columns(model) - {model.specification.scaling}
         rows = _with_future(fitted, future, [*keys, time], time, skip)
-        _warn_if_relabelled(fitted, rows, [name for name in fixed if name not in _needed(model)])
+        _warn_if_relabelled(fitted, rows, [name for name in fixed if name not in needed_columns(model)])
         if model.specification.exposure in future.columns:
             _warn_if_finer(fitted, future, time, axis.last_step)
-    for name in _needed(model):
+    for name in needed_columns(model):
         if name not in rows.columns or rows[name].isna().any():
             lacking = "" if name not in rows.columns else f" for {time} {rows[time][rows[name].isna()].iloc[0]}"
             raise DataError(
@@ -56,7 +56,7 @@ def outcome_columns(model: Model) -> set[str]:
     return {name for name in (*response, *bounds, model.specification.scaling) if name}
 
 
-def _needed(model: Model) -> list[str]:
+def needed_columns(model: Model) -> list[str]:
     nodes = [
         multiplier for summands in model.formula.sums for summand in summands for multiplier in summand.multipliers
     ]
@@ -64,9 +64,9 @@ def _needed(model: Model) -> list[str]:
     return list(dict.fromkeys(name for node in nodes for name in columns_in(node)))
 
 
-def _series_columns(model: Model, time: str) -> tuple[list[str], list[str]]:
+def series_columns(model: Model, time: str) -> tuple[list[str], list[str]]:
     """The columns that tell the rows of one period apart and recur in every period, and those that they determine."""
-    table, needed = model.frame.table, _needed(model)
+    table, needed = model.frame.table, needed_columns(model)
     names = [name for name in table.columns if name != time and name not in outcome_columns(model)]
     codes = pd.DataFrame({name: pd.factorize(table[name])[0] for name in [time, *names]})
     indices = {index.value for term in model.terms for index in term.prior.indices if index.kind == "name"}

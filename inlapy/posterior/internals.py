@@ -14,6 +14,7 @@ from inlapy.latent.fixed import FixedEffect
 from inlapy.lgm.model import Model
 from inlapy.posterior import future
 from inlapy.posterior.effects import Effect
+from inlapy.posterior.plausibility.judge import Judge
 from inlapy.posterior.prediction import Prediction
 from inlapy.support.arrays import Floats
 
@@ -54,6 +55,7 @@ class Internals:
     approximation: Approximation
     effects: dict[str, Effect]
     prediction: Callable[[int, pd.DataFrame], Prediction]
+    judge: Judge
 
     @property
     def model(self) -> Model:

@@ -15,6 +15,6 @@ def write_results(job: Job, results: Results, folder: Path, title: str | None = 
         # Matplotlib and Jinja2 take longer to import than a small model takes to fit.
         from inlapy.reports.page import write_report
 
-        notes = results.summary["notes"]
-        write_report(results.fit, folder / "report.html", title=title, job=job, tables=results.tables, notes=notes)
+        said = {"notes": results.summary["notes"], "doubts": results.summary["forecast_warnings"]}
+        write_report(results.fit, folder / "report.html", title=title, job=job, tables=results.tables, **said)
     write_json(results.summary, folder / "summary.json")

@@ -10,7 +10,9 @@ import pandas as pd
 from inlapy.io.labels.codes import as_code
 from inlapy.io.reading import listed
 from inlapy.jobs.job import Job
+from inlapy.jobs.results import forecast_warnings
 from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.plausibility.judge import unjudged, warn_of
 from inlapy.reports.overview import overview
 from inlapy.reports.pictures import draw_pictures
 from inlapy.reports.recipe import model_file
@@ -30,15 +32,21 @@ def write_report(
     job: Job | None = None,
     tables: Mapping[str, pd.DataFrame] | None = None,
     notes: Sequence[str] | None = None,
+    doubts: list[str] | None = None,
 ) -> None:
     """Write one HTML file that needs no other and no network.
 
     `forecast` is a number of periods or the table from `fit.forecast`. A job gives its own `time`, and its `tables`
-    keyed by the stems of their files.
+    keyed by the stems of their files. Its forecast warnings come as `doubts`; without those they are raised here.
     """
     time, tables = job.time if job else time, dict(tables or {})
-    if forecast is not None:
-        tables["forecast"] = forecast if isinstance(forecast, pd.DataFrame) else fit.forecast(forecast, time)
+    with unjudged():
+        if forecast is not None:
+            tables["forecast"] = forecast if isinstance(forecast, pd.DataFrame) else fit.forecast(forecast, time)
+        pictures = draw_pictures(fit, tables, time, job.geojson if job else None)
+    if doubts is None:
+        doubts = forecast_warnings(fit, tables.get("forecast"), time)
+        warn_of(doubts)
     backtest = tables.get("scores_by_horizon")
     page = render(
         "report.html",
@@ -46,7 +54,8 @@ def write_report(
         title=title or _title(fit, job),
         spans=_spans(fit.data, [name for name in dict.fromkeys((time, "age")) if name in fit.data.columns]),
         has_forecast="forecast" in tables,
-        pictures=draw_pictures(fit, tables, time, job.geojson if job else None),
+        forecast_warnings=doubts,
+        pictures=pictures,
         notes=[note for note in notes or () if note not in fit.diagnostics.notes],
         details=pd.DataFrame(_measurements(fit.diagnostics.details), columns=["measurement", "value"]),
         latest=_latest(tables),

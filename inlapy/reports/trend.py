@@ -7,6 +7,7 @@ import pandas as pd
 
 from inlapy.mortality.populations import number_populations, population_columns
 from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.posterior.row_tables import COLUMNS
 
 # Enough for a band that is a few dozen pixels high.
@@ -26,7 +27,8 @@ def overall_trend(fit: Fit, time: str, forecast: pd.DataFrame | None) -> Trend |
     if time not in table.columns or table[time].dtype.kind not in "iuf" or table[time].nunique() < 2:
         return None
     parts = [table] if forecast is None else [table, forecast.drop(columns=COLUMNS)]
-    rates = np.hstack([fit.sample(DRAWS, None if own is table else own).rate.to_numpy() for own in parts])
+    with unjudged():
+        rates = np.hstack([fit.sample(DRAWS, None if own is table else own).rate.to_numpy() for own in parts])
     rows = pd.concat(parts, ignore_index=True)
     keys = population_columns(fit, [time])
     if not set(keys) <= set(parts[-1].columns):

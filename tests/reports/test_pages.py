@@ -75,7 +75,7 @@ def test_the_index_puts_trouble_first_and_sorts_and_filters(tmp_path, page):
     rows = [("female 10", "ok", "", 10.5), ("male 9", "ok", "Doubt.", 9.25), ("male 100", "failed", "Fault.", np.nan)]
     index = pd.DataFrame(rows, columns=["site", "status", "message", "crps_log"]).assign(path="fits", method="laplace")
     index.insert(1, "model", "apc")
-    write_index(tmp_path, index, [None] * 3, None, [])
+    write_index(tmp_path, index, [None] * 3, [[], [], []], None, [])
     page.goto((tmp_path / "index.html").as_uri())
     sites = page.locator("#fits td.label:first-child:visible").all_inner_texts
     assert sites() == ["male 100", "male 9", "female 10"]
@@ -86,6 +86,16 @@ def test_the_index_puts_trouble_first_and_sorts_and_filters(tmp_path, page):
         assert sites() == expected
     page.get_by_role("searchbox").fill("MALE flagged")
     assert sites() == ["male 9"]
+
+
+def test_the_index_shows_forecast_warnings_at_the_top_and_by_row(tmp_path, page):
+    index = pd.DataFrame({"site": ["lung", "skin"]}).assign(model="apc", status="ok", message="", path="a", method="")
+    write_index(tmp_path, index, [None] * 2, [[], [f"From 2030 for {HOSTILE}.", "From 2040."]], None, [])
+    page.goto((tmp_path / "index.html").as_uri())
+    assert f"skin, apc: From 2030 for {HOSTILE}." in page.locator("#forecast-warnings").inner_text()
+    assert page.locator("#fits td.label:first-child").all_inner_texts() == ["skin", "lung"]
+    assert "From 2040." in page.locator("#fits tbody").first.inner_text() and fits_the_screen(page)
+    assert page.locator(".badge.reliable").count() == 1
 
 
 def test_a_reports_model_file_repeats_its_fit(batch):
