@@ -42,3 +42,4 @@ nav:
   - reference.md
   - architecture.md
   - extending.md
+  - stored-formats.md

@@ -35,6 +35,10 @@ def test_a_batch_folder_opens_and_resumes(tmp_path):
     batch, effects = inlapy.batch.load(copy / "batch"), pd.read_csv(copy / "batch" / "effects.csv")
     north = batch.fit("formula", region="north").effects_table()
     np.testing.assert_allclose(north["mean"], effects.query("region == 'north'")["mean"], rtol=1e-9)
+    # As if the run had been interrupted before this fit.
+    shutil.rmtree(copy / "batch" / "fits" / "south")
     again = inlapy.batch.run(copy / "job.toml", copy / "batch", workers=1)
     assert again.index["status"].tolist() == ["ok", "ok"]
     assert (np.abs(again.table("effects")["mean"] - effects["mean"]) < 0.2 * effects["sd"]).all()
+    for region, own in again.table("effects").groupby("region"):
+        np.testing.assert_allclose(again.fit(region=region).effects_table()["mean"], own["mean"], rtol=1e-9)

@@ -9,6 +9,7 @@ from inlapy.inference.approximation import Approximation
 from inlapy.inference.gaussian.mixture import Mixture
 from inlapy.inference.mcmc.chains import Chains
 from inlapy.lgm.model import Model
+from inlapy.lgm.tethers import Tethers
 
 # Stored name: field. A field whose default is None is optional. It is not stored when None, and older files lack it.
 MIXTURE = {
@@ -30,12 +31,16 @@ CHAINS = {
     "row_effect_draws": "error_draws",
     "statistics": "statistics",
 }
+# The columns of the array `statistics`.
+STATISTICS = ("acceptance", "leapfrogs", "divergent", "energy", "theta_acceptance", "log_excess")
 
 
 def store_approximation(approximation: Approximation) -> tuple[str, dict[str, np.ndarray]]:
     """Its kind and its arrays."""
     kind, names = ("chains", CHAINS) if isinstance(approximation, Chains) else ("mixture", MIXTURE)
     arrays = {name: getattr(approximation, field) for name, field in names.items()}
+    if kind == "mixture":
+        arrays["auxiliary_precisions"] = Tethers.from_array(arrays["auxiliary"]).precisions
     return kind, {name: values for name, values in arrays.items() if values is not None}
 
 
@@ -46,7 +51,19 @@ def restore_approximation(kind: str, arrays: Mapping[str, np.ndarray], model: Mo
     if kind != "mixture":
         raise ValueError(f"the posterior is of the unknown kind {kind!r}")
     _check_mixture(arrays, model)
-    return Mixture(model, **_by_field(arrays, MIXTURE))
+    return Mixture(model, **_by_field(_with_stored_precisions(arrays, model), MIXTURE))
+
+
+def _with_stored_precisions(stored: Mapping[str, np.ndarray], model: Model) -> dict[str, np.ndarray]:
+    """The engine takes an auxiliary variable's precision from its unit, so give each the unit that it implies today."""
+    arrays = dict(stored)
+    precisions = arrays.pop("auxiliary_precisions")
+    ratios = np.sqrt(Tethers.from_array(arrays["auxiliary"]).precisions / precisions)
+    arrays["auxiliary"][:, 2] *= ratios
+    first = len(model.hyperparameters)
+    for name in ("thetas", "theta_sample"):
+        arrays[name][:, first : first + len(ratios)] /= ratios
+    return arrays
 
 
 def _by_field(arrays: Mapping[str, np.ndarray], names: Mapping[str, str]) -> dict[str, np.ndarray]:
