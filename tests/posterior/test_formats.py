@@ -67,7 +67,8 @@ def change_the_rules(monkeypatch):
 
 
 def shown(fit, rows):
-    tables = fit.effects_table(), fit.hyperparameters, fit.predict(rows, draws=6)
+    # The table of `predict`, without the further draws that decide on its warnings.
+    tables = fit.effects_table(), fit.hyperparameters, fit._predicted_table(rows, 6)
     return fit.priors, [table.select_dtypes(float).to_numpy() for table in tables]
 
 
