@@ -64,7 +64,7 @@ def wild():
 def test_a_wide_interval_is_dated_and_the_advice_ends_the_warning(wild):
     text = forecast(wild, 25)
     year = start(text, "factor of more than 100")
-    assert abs(year - 2035) <= 3 and "`incidence`" in text and "projection" not in text
+    assert abs(year - 2035) <= 3 and "'incidence'" in text and "projection" not in text
     assert forecast(wild, year - 2020) == "" and f"From {year}," in forecast(wild, year - 2019)
 
 
@@ -74,7 +74,7 @@ def test_life_expectancy_is_too_uncertain_when_the_published_one_is():
     with pytest.warns(inlapy.InlapyWarning):
         life = mortality.life_expectancy(fit, forecast=30, draws=1000)
     assert abs(start(text, "22 years wide") - life.query("q975 - q025 > 22")["year"].min()) <= 1
-    assert "`projection`" in text and "incidence" not in text
+    assert "'projection'" in text and "incidence" not in text
 
 
 def test_every_way_to_a_forecast_warns_once_and_alike(wild, tmp_path):
@@ -121,7 +121,7 @@ def test_other_columns_and_ways_to_write_a_rate(formula, rename, options):
 def test_a_table_without_ages():
     fit = fitted(WILD.replace("age", "1"), cancer(ages=[70]).drop(columns="age"))
     text = forecast(fit, 25)
-    assert abs(start(text, "factor") - 2035) <= 3 and "`projection`" in text and "`incidence`" in text
+    assert abs(start(text, "factor") - 2035) <= 3 and "'projection'" in text and "'incidence'" in text
 
 
 @pytest.mark.parametrize("response", ["deaths", "log(deaths)"])

@@ -46,6 +46,6 @@ def _advice(finding: Finding, panel: Panel, model_name: str | None) -> str:
         choices.append(shorter)
     models = [name for name in _SUITED[is_all_causes(finding.population)] if name != model_name]
     if models and finding.kind != "mean":
-        choices.append("use the model " + " or ".join(f"`{name}` (for {_PURPOSES[name]})" for name in models))
+        choices.append("use the model " + " or ".join(f"{name!r} (for {_PURPOSES[name]})" for name in models))
     advice = ", or ".join(choices) or "use a shorter horizon, more years of data or a larger population"
     return f"{advice[0].upper()}{advice[1:]}."
