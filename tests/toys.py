@@ -156,7 +156,7 @@ def poisson_lognormal():
 
 
 def noise_or_row_effects(seed=0):
-    """Either can explain the spread, so the posterior of the two scales has an arm along each axis."""
+    """Either can explain the spread, so the posterior of the two scales is shaped like an L."""
     log_sd, log_noise, cell = grid((-10, 1, 220), (-10, 1, 220))
     table = pd.DataFrame({"y": 0.45 * np.random.default_rng(seed).normal(size=48), "row": range(48)})
     total, first = np.exp(2 * log_sd) + np.exp(2 * log_noise), table["y"].abs().argmax()
@@ -239,13 +239,13 @@ def unit_vectors_by_group(signal=0.5, noise=0.5, loadings=(0.9, -0.3, 0.2, 0.6))
     return Toy(formula, table, masses + prior - special.logsumexp(prior), quantities, options)
 
 
-def structures(count):
+def patterns(count):
     return np.array(list(itertools.product([0.0, 1.0], repeat=count)))
 
 
 def selected_slopes():
     """Two correlated covariates with different priors."""
-    table, included = dense.table_of(t=range(8)), structures(2)
+    table, included = dense.table_of(t=range(8)), patterns(2)
     table = table.assign(z=table["x"] + 0.5 * np.cos(table["t"]), y=0.25 * table["x"] + 0.3 * np.sin(table["t"] ** 2))
     slabs = included * [0.5, 2]
     masses, moments = linear(table[["x", "z"]].to_numpy() * slabs[:, None], table["y"])
@@ -261,7 +261,7 @@ SERIES = pd.DataFrame({"t": range(6), "y": [-0.5, -0.6, 0.2, -0.1, 0.3, 0.9]})
 def selected_walk():
     """Without an sd, a slab holds as much information as one step: on the drift, and on the slope at centred times."""
     log_sd, cell = grid((-10, 2, 60))
-    included, times = structures(2)[:, None], np.arange(1, 7)
+    included, times = patterns(2)[:, None], np.arange(1, 7)
     step = np.exp(log_sd)[:, None] / np.sqrt(dense.scale_of(dense.rw1(times)))
     slabs, trend = included * step / [1, times.std()], np.column_stack([times, np.cumsum(times)])
     walk = np.broadcast_to(np.exp(log_sd)[:, None, None] * walk_root(6), (4, 60, 6, 5))
@@ -276,7 +276,7 @@ def selected_walk():
 def selected_autoregression():
     """The series is conditioned to sum to zero given its line, whose slabs have the sd of an innovation."""
     log_sd, rho, cell = grid((-9, 2, 44), (0, 0.95, 30))
-    included, times, sd = structures(2)[:, None, None], np.arange(1, 7), np.exp(log_sd)[..., None]
+    included, times, sd = patterns(2)[:, None, None], np.arange(1, 7), np.exp(log_sd)[..., None]
     correlation = rho[..., None, None] ** np.abs(np.subtract.outer(times, times))
     totals = correlation.sum(axis=-1, keepdims=True)
     conditioning = np.eye(6) - totals / totals.sum(axis=-2, keepdims=True)
@@ -302,7 +302,7 @@ def probit_chances(graph, probability, draws=400_000):
 
 def selected_neighbours(regions=6):
     """Each region's walk has its own sd, and its drift is selected together with its neighbours'."""
-    graph, included = dense.adjacency(regions, itertools.combinations(range(regions - 1), 2)), structures(regions)
+    graph, included = dense.adjacency(regions, itertools.combinations(range(regions - 1), 2)), patterns(regions)
     times, drifts = np.arange(-2.0, 3), [0.2, 0.5, 0.45, 0.0, 0.4, 0.3][:regions]
     y = np.outer(drifts, times) + 0.2 * np.sin(np.arange(5.0 * regions) ** 2).reshape(-1, 5)
     table = pd.DataFrame({"r": np.repeat(range(regions), 5), "t": np.tile(times, regions), "y": y.ravel()})

@@ -10,13 +10,13 @@ from inlapy.inference.marginals import Marginals
 from inlapy.lgm.model import Model
 from inlapy.support.arrays import Booleans, Floats, Integers
 
-# From some fitted rows and the draws of their predictor without its error, to the draws of their errors.
-ErrorDraws = Callable[[Integers, Floats, np.random.Generator], Floats]
+# From some fitted rows and the draws of their predictor without the row effects, to the draws of those effects.
+RowEffectDraws = Callable[[Integers, Floats, np.random.Generator], Floats]
 
 
 @dataclass(frozen=True)
 class Draws:
-    """A column for each draw: of every hyperparameter setting, and of every reported node.
+    """A column for each draw: of every parameter, fixed or not, and of every reported node.
 
     A Gaussian draw is bent along the ridge of each product, to second order. `moves` then holds its whole move from
     the mode and the first-order part of that, so that the product can be cut at the same order.
@@ -24,7 +24,7 @@ class Draws:
 
     parameters: Floats
     nodes: Floats
-    row_effects: ErrorDraws
+    row_effects: RowEffectDraws
     moves: tuple[Floats, Floats] | None = None
 
 
@@ -37,21 +37,21 @@ class Approximation(Protocol):
 
     @property
     def rows(self) -> Marginals:
-        """Of the predictor, with its error."""
+        """Of the predictor, with the row effects."""
 
     @property
     def row_effects(self) -> Marginals: ...
 
     @property
     def parameters(self) -> Marginals:
-        """Of every hyperparameter setting, on the scale that users see."""
+        """Of every parameter, fixed or not, on the scale that users see."""
 
     @property
     def inclusion_patterns(self) -> tuple[Booleans, Floats]:
         """A weighted sample of which selectable coefficients are included."""
 
     def given(self, included: Booleans) -> "Approximation":
-        """The posterior under one structure."""
+        """The posterior under one inclusion pattern."""
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws: ...
 

@@ -11,10 +11,34 @@ from scipy.special import ndtr, ndtri
 
 from inlapy.errors import InputError
 from inlapy.support.arrays import Floats
+from inlapy.support.numerics import TINY
 
 SUMMARIES = ("mean", "sd", "q025", "q50", "q975")
 PROBABILITIES = (0.025, 0.5, 0.975)
 NormalMoments = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+# The shares of the excluded probability that a shortest interval may leave below it. Its length is flat near the best.
+LOWER_TAIL_SHARES = np.clip(np.linspace(0, 1, 51), 1e-4, 1 - 1e-4)
+# A point mass is given an sd at the level of its own rounding error, or one whose square is just above zero.
+LEAST_RELATIVE_SD = 1e-14
+LEAST_SD = 1e-150
+# Bisection alone would exhaust the digits of a float in fewer steps than this.
+MOST_QUANTILE_STEPS = 60
+# A quantile is found once its probit is this close before the last Newton step, or its bracket is this narrow in the
+# least of the components' sds.
+PROBIT_ACCURACY = 3e-3
+BRACKET_ACCURACY = 1e-3
+# It keeps a probit finite.
+LEAST_PROBABILITY = 1e-15
+# Bisection only nears a point mass at zero. A quantile within this share of the largest sd is taken to be on it.
+POINT_MASS_WIDTH = 1e-12
+# Silverman's bandwidth is FACTOR min(sd, IQR / NORMAL_IQR) n^POWER.
+BANDWIDTH_FACTOR = 0.9
+NORMAL_IQR = 1.34
+BANDWIDTH_POWER = -0.2
+QUARTILES = (0.25, 0.75)
+# Draws are binned first, so that the cost of a density does not grow with their number. A plot shows no finer.
+DENSITY_BINS = 400
 
 
 class Marginals(ABC):
@@ -51,8 +75,9 @@ class Marginals(ABC):
         """The highest-density interval, where the density has one peak."""
         if not 0 < probability < 1:
             raise InputError(f"The probability of an interval lies between 0 and 1, not {probability}.")
-        tails = np.clip(np.linspace(0, 1, 51), 1e-4, 1 - 1e-4) * (1 - probability)
-        low, high = self.quantiles(tails), self.quantiles(tails + probability)
+        tails = LOWER_TAIL_SHARES * (1 - probability)
+        low = self.quantiles(tails)
+        high = self.quantiles(tails + probability)
         best = np.argmin(high - low, axis=0)[None]
         return np.vstack([np.take_along_axis(ends, best, 0) for ends in (low, high)])
 
@@ -70,7 +95,7 @@ class NormalMixture(Marginals):
 
     @cached_property
     def _sds(self) -> Floats:
-        return np.sqrt(self.variances) + 1e-14 * np.abs(self.means) + 1e-150
+        return np.sqrt(self.variances) + LEAST_RELATIVE_SD * np.abs(self.means) + LEAST_SD
 
     def moments(
         self, function: Callable[[Floats], Floats] | None = None, of_normal: NormalMoments | None = None
@@ -83,29 +108,28 @@ class NormalMixture(Marginals):
         """Newton's method on the probit of the distribution function, kept inside a bracket."""
         target = ndtri(probability)
         own = self.means + target * self._sds
-        low, high, value = own.min(axis=0), own.max(axis=0), self.weights @ own
+        low = own.min(axis=0)
+        high = own.max(axis=0)
+        value = self.weights @ own
         active: Any = slice(None)
-        for _ in range(60):
+        for _ in range(MOST_QUANTILE_STEPS):
             sds = self._sds[:, active]
             scores = (value[active] - self.means[:, active]) / sds
-            reached = ndtri(np.clip(self.weights @ ndtr(scores), 1e-15, 1 - 1e-15))
+            reached = ndtri(np.clip(self.weights @ ndtr(scores), LEAST_PROBABILITY, 1 - LEAST_PROBABILITY))
             slope = self.weights @ (np.exp(-0.5 * scores**2) / sds) * np.exp(reached**2 / 2)
             below = reached < target
-            low[active], high[active] = (
-                np.where(below, value[active], low[active]),
-                np.where(below, high[active], value[active]),
-            )
-            proposal = value[active] + (target - reached) / (slope + 1e-300)
+            low[active] = np.where(below, value[active], low[active])
+            high[active] = np.where(below, high[active], value[active])
+            proposal = value[active] + (target - reached) / (slope + TINY)
             inside = (low[active] <= proposal) & (proposal <= high[active])
             value[active] = np.where(inside, proposal, (low[active] + high[active]) / 2)
-            settled = (inside & (np.abs(reached - target) < 3e-3)) | (
-                high[active] - low[active] <= 1e-3 * sds.min(axis=0)
-            )
-            active = np.arange(len(value))[active][~settled]
+            is_close = inside & (np.abs(reached - target) < PROBIT_ACCURACY)
+            is_bracketed = high[active] - low[active] <= BRACKET_ACCURACY * sds.min(axis=0)
+            active = np.arange(len(value))[active][~(is_close | is_bracketed)]
             if not len(active):
                 break
-        # Bisection only nears a point mass at zero.
-        return np.where((self.variances == 0).any(axis=0) & (np.abs(value) < 1e-12 * self._sds.max(axis=0)), 0.0, value)
+        has_point_mass = (self.variances == 0).any(axis=0)
+        return np.where(has_point_mass & (np.abs(value) < POINT_MASS_WIDTH * self._sds.max(axis=0)), 0.0, value)
 
     def cdf(self, value: Floats | float) -> Floats:
         return self.weights @ ndtr((value - self.means) / self._sds)
@@ -149,7 +173,8 @@ class Empirical(Marginals):
         if below is not None:
             return np.array([np.interp(probability, *pair) for pair in zip(below, values, strict=True)])
         place = probability * (values.shape[1] - 1)
-        low, high = values[:, int(place)], values[:, int(np.ceil(place))]
+        low = values[:, int(place)]
+        high = values[:, int(np.ceil(place))]
         return low + (high - low) * (place - int(place))
 
     def cdf(self, value: Floats | float) -> Floats:
@@ -158,12 +183,14 @@ class Empirical(Marginals):
     def density(self, points: Floats) -> Floats:
         """A normal kernel with the bandwidth of Silverman (1986), reflected at the extreme draws."""
         own = self[:1]
-        spread = min(own.moments()[1, 0], float(np.diff(own.quantiles((0.25, 0.75))[:, 0])[0]) / 1.34)
-        width = 0.9 * spread * len(own.values) ** -0.2 + 1e-150
-        low, high = own.values.min(), own.values.max()
-        # Binned first, so that the cost does not grow with the number of draws.
-        masses, edges = np.histogram(own.values[:, 0], 400, weights=self.weights)
-        centres, masses = (edges[1:] + edges[:-1])[:, None] / 2, masses / masses.sum()
+        lower, upper = own.quantiles(QUARTILES)[:, 0]
+        spread = min(own.moments()[1, 0], float(upper - lower) / NORMAL_IQR)
+        width = BANDWIDTH_FACTOR * spread * len(own.values) ** BANDWIDTH_POWER + LEAST_SD
+        low = own.values.min()
+        high = own.values.max()
+        masses, edges = np.histogram(own.values[:, 0], DENSITY_BINS, weights=self.weights)
+        masses = masses / masses.sum()
+        centres = (edges[1:] + edges[:-1])[:, None] / 2
         width = max(width, (edges[1] - edges[0]) / 2)
         images = (points, 2 * low - points, 2 * high - points)
         total = sum(masses @ np.exp(-0.5 * ((image - centres) / width) ** 2) for image in images)

@@ -1,6 +1,5 @@
 """From the unbounded vector theta to everything that depends on it alone."""
 
-import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from inlapy.latent.prior import Prior
 from inlapy.lgm.likelihood import Likelihood
 from inlapy.lgm.normaliser import Normaliser
 from inlapy.lgm.term import Term
-from inlapy.support.arrays import Floats, Integers
+from inlapy.support.arrays import Floats
 
 
 class Label(NamedTuple):
@@ -37,23 +36,30 @@ class HyperState:
     `gradient` is that of the prior of theta alone; the normalisers' part is `normaliser_slopes`, by weight.
     """
 
-    def __init__(self, owner: "Hyperparameters", theta: Floats) -> None:
-        self.owner, self.theta, values = owner, theta, owner.fixed_values.copy()
-        self._slopes, self._pulls, total = [], [], 0.0
-        for place, prior, coordinate in zip(owner.free_places, owner.priors, theta.tolist(), strict=False):
-            (values[place], slope), (density, pull) = prior.value_and_slope(coordinate), prior.log_density(coordinate)
+    def __init__(self, owner: "Hyperparameters", theta: Floats, ranks: Floats) -> None:
+        self.owner = owner
+        self._ranks = ranks
+        self._ranked = ranks.nonzero()[0]
+        self._slopes = []
+        self._prior_slopes = []
+        values = owner.fixed_values.copy()
+        log_prior = 0.0
+        for place, prior, coordinate in zip(owner.free_places, owner.priors, theta.tolist(), strict=True):
+            values[place], slope = prior.value_and_slope(coordinate)
+            density, prior_slope = prior.log_density(coordinate)
             self._slopes.append(slope)
-            self._pulls.append(pull)
-            total += density
+            self._prior_slopes.append(prior_slope)
+            log_prior += density
         self._blocks = [prior.weights(values[own]) for prior, own, _ in owner.blocks]
-        self.weights, self.family = np.concatenate([own for own, _ in self._blocks]), values[owner.family_parameters]
+        self.weights = np.concatenate([own for own, _ in self._blocks])
+        self.family = values[owner.family_parameters]
         self._factored = [(places, *normaliser.evaluate(self.weights[places])) for normaliser, places in owner.factored]
-        determinant = float(owner.ranks[owner.ranked] @ np.log(self.weights[owner.ranked]))
-        self.log_density = total + (determinant + sum(value for _, value, _ in self._factored)) / 2
+        determinant = float(ranks[self._ranked] @ np.log(self.weights[self._ranked]))
+        self.log_density = log_prior + (determinant + sum(value for _, value, _ in self._factored)) / 2
 
     @cached_property
     def gradient(self) -> Floats:
-        return np.array(self._pulls)
+        return np.array(self._prior_slopes)
 
     @cached_property
     def weight_jacobian(self) -> Floats:
@@ -69,8 +75,8 @@ class HyperState:
 
     @cached_property
     def normaliser_slopes(self) -> Floats:
-        slopes, ranked = np.zeros(len(self.weights)), self.owner.ranked
-        slopes[ranked] = self.owner.ranks[ranked] / self.weights[ranked]
+        slopes = np.zeros(len(self.weights))
+        slopes[self._ranked] = self._ranks[self._ranked] / self.weights[self._ranked]
         for places, _, derivative in self._factored:
             slopes[places] += derivative()
         return slopes / 2
@@ -79,8 +85,8 @@ class HyperState:
 class Hyperparameters:
     """`parameters` lists every parameter, fixed or not: each term's by group, then the family's."""
 
-    def __init__(self, field: Sequence[Term], error: Term | None, likelihood: Likelihood) -> None:
-        terms = [*field, error] if error else field
+    def __init__(self, field: Sequence[Term], row_effect: Term | None, likelihood: Likelihood) -> None:
+        terms = [*field, row_effect] if row_effect else field
         labels: list[Label] = []
         self.parameters: list[Parameter] = []
         self.blocks: list[tuple[Prior, slice, slice]] = []
@@ -109,27 +115,13 @@ class Hyperparameters:
         self.ranks = np.zeros(count)
         for name, normaliser in self.normalisers.items():
             self.ranks[self.term_weights[name]] = 0 if normaliser.ranks is None else normaliser.ranks
-        if error:
-            groups = error.nodes[:, 0] // error.prior.size * (not error.shared)
-            self.ranks[self.term_weights[error.name]] = np.bincount(groups)
-        self.ranked = np.flatnonzero(self.ranks)
+        if row_effect:
+            groups = row_effect.nodes[:, 0] // row_effect.prior.size * (not row_effect.shared)
+            self.ranks[self.term_weights[row_effect.name]] = np.bincount(groups)
         self.factored = [(n, self.term_weights[name]) for name, n in self.normalisers.items() if n.ranks is None]
 
     def __len__(self) -> int:
         return self.bounds.shape[1]
-
-    def with_auxiliary(self, count: int) -> "Hyperparameters":
-        """With further entries of theta that have no prior, no label and no effect on the weights."""
-        wider = copy.copy(self)
-        wider.bounds = np.hstack([self.bounds, np.tile([[-np.inf], [np.inf]], count)])
-        return wider
-
-    def without_slabs(self, weights: Integers, counts: Integers) -> "Hyperparameters":
-        """With so many nodes fewer counted in the normaliser of each of these weights."""
-        fewer = copy.copy(self)
-        fewer.ranks = self.ranks - np.bincount(weights, counts, len(self.ranks))
-        fewer.ranked = np.flatnonzero(fewer.ranks)
-        return fewer
 
     @property
     def index(self) -> pd.MultiIndex:
@@ -140,10 +132,11 @@ class Hyperparameters:
         return sum(normaliser.constant for normaliser in self.normalisers.values()) / 2
 
     def values(self, thetas: Floats) -> Floats:
-        """Every parameter's value, for each row of `thetas`."""
+        """Every parameter's value, for each row of `thetas`. Columns beyond the hyperparameters are ignored."""
         columns = iter(thetas.T)
         values = [s.value if isinstance(s, Fixed) else s.value(next(columns)) for s in self.parameters]
         return np.array([np.broadcast_to(value, len(thetas)) for value in values]).reshape(-1, len(thetas)).T
 
-    def at(self, theta: Floats) -> HyperState:
-        return HyperState(self, theta)
+    def at(self, theta: Floats, ranks: Floats | None = None) -> HyperState:
+        """`ranks` replace the model's own as the power of each weight in |Q|."""
+        return HyperState(self, theta, self.ranks if ranks is None else ranks)

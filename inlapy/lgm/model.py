@@ -1,6 +1,5 @@
 """The numeric model: a latent field x with a Gaussian prior, a predictor of it, and a likelihood."""
 
-import copy
 from functools import cached_property
 
 import numpy as np
@@ -14,25 +13,27 @@ from inlapy.formula.tree import Formula, parse_formula
 from inlapy.latent.fixed import Linear
 from inlapy.latent.penalties import Penalties, PlacedPenalties
 from inlapy.latent.prior import PRIORS, Context
-from inlapy.lgm import identification, tethers
+from inlapy.lgm import identification
 from inlapy.lgm.hyperparameters import Hyperparameters
 from inlapy.lgm.likelihood import Likelihood
 from inlapy.lgm.predictor import PlacedPredictor, Predictor
-from inlapy.lgm.selection import STIFFNESS, Selection
+from inlapy.lgm.selection import Selection
+from inlapy.lgm.space import Space
 from inlapy.lgm.specification import Specification
 from inlapy.lgm.spheres import Spheres, check_unit_lengths
 from inlapy.lgm.term import Term, product_of, read_names, read_prior
 from inlapy.linalg import FlatDirections, Solver
 from inlapy.linalg.pattern import pattern_of
 from inlapy.support import memory
-from inlapy.support.arrays import Booleans, Floats, Integers
+from inlapy.support.arrays import Floats, Integers
 from inlapy.support.limits import MAX_ROWS
 
 
 class Model:
     """x has prior mean zero; `reported` turns it into the effects that users see.
 
-    A term that adds an independent error to each row is kept out of x, as `error`. Engines eliminate it row by row.
+    An iid term with one level a row is kept out of x, as `row_effect`, and engines eliminate it row by row.
+    A model never changes once it is built. What an engine adds to it is in `inference.gaussian.target.Target`.
     """
 
     def __init__(self, specification: Specification, table: pd.DataFrame, saved: Saved = NOTHING_SAVED) -> None:
@@ -48,7 +49,6 @@ class Model:
         self.size: int = ends[-1]
         self.mean = np.concatenate([term.mean for term in self.field])
         memory.check_table(len(table), sum(term.nodes.shape[1] for term in self.field), self.size)
-        self.tethers = tethers.NONE
         self.level, self.centres = np.zeros((2, self.size))
         self.predictor = self._build_predictor()
         check_unit_lengths(self.terms, self.predictor.constants, self.frame)
@@ -56,16 +56,17 @@ class Model:
         self.constraints = sparse.block_diag([term.constraints for term in self.field], format="csr")
         self.hyperparameters = Hyperparameters(self.field, self.row_effect, self.likelihood)
         layout = self.field, self.places, self.hyperparameters.term_weights
-        self.spheres = Spheres(*layout) if any(term.prior.unit_length for term in self.field) else None
+        self.space = Spheres(*layout) if any(term.prior.unit_length for term in self.field) else Space()
         self.selection = Selection(*layout)
-        self.included, self.excluded, self.log_structure = (
-            np.ones(len(self.selection), dtype=bool),
-            np.zeros(0, int),
-            0.0,
-        )
         self._place()
-        self._slab_sizes = self._find_slab_sizes()
+        self.slab_precisions = self._find_slab_precisions()
         identification.check_flat_directions(self.field, self.predictor, self.likelihood, self.generic_field())
+        self._is_built = True
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if "_is_built" in vars(self):
+            raise AttributeError(f"A model cannot be changed, so its {name!r} cannot be set.")
+        super().__setattr__(name, value)
 
     def _build_predictor(self) -> Predictor:
         """Covariates are centred where a flat level absorbs the change, so that one near 1e6 loses no digits."""
@@ -99,7 +100,7 @@ class Model:
 
     @cached_property
     def row_effect_weights(self) -> Integers:
-        """Which of the weights is the precision of each row's error."""
+        """Which of the weights is the precision of each row's effect."""
         assert self.row_effect is not None
         first = self.hyperparameters.term_weights[self.row_effect.name].start
         return first + self.row_effect.nodes[:, 0] // self.row_effect.prior.size * (not self.row_effect.shared)
@@ -117,13 +118,6 @@ class Model:
         identity[self.pattern.diagonal] = 1
         return self.solver.factor(identity).solve(x)
 
-    @property
-    def constant(self) -> float:
-        """What the engines leave out of the log joint density. A flat direction has density 1."""
-        flat = sum(term.flat.shape[1] for term in self.field)
-        priors = self.hyperparameters.constant + self.tethers.constant
-        return float(self.likelihood.constant.sum()) + priors + flat * np.log(2 * np.pi) / 2
-
     def reported(self, x: Floats) -> Floats:
         """For a field, or one in each row."""
         return x + self.mean - np.multiply.outer(x @ self.centres, self.level)
@@ -132,49 +126,11 @@ class Model:
         centred = reported - self.mean
         return centred + (centred @ self.centres) * self.level
 
-    def tethered(self, added: tethers.Tethers) -> "Model":
-        wider = copy.copy(self)
-        wider.tethers, wider.hyperparameters = added, self.hyperparameters.with_auxiliary(len(added))
-        return wider
-
-    def with_structure(self, included: Booleans) -> "Model":
-        """With the other selectable coefficients held at zero. Their slabs' densities there are divided out."""
-        if np.array_equal(included, self.included):
-            return self
-        chosen, selection = copy.copy(self), self.selection
-        chosen.included, chosen.excluded = included, selection.nodes[~included]
-        counts = self.included.astype(int) - included
-        chosen.hyperparameters = self.hyperparameters.without_slabs(selection.weights, counts)
-        chosen.log_structure = float(np.log(STIFFNESS / self._slab_sizes[~included]).sum()) / 2
-        return chosen
-
-    def _find_slab_sizes(self) -> Floats:
+    def _find_slab_precisions(self) -> Floats:
         """Each slab's precision when its weight is 1."""
         penalties, pairs = self.penalties, zip(self.selection.nodes, self.selection.weights, strict=True)
         own = [(penalties.rows == node) & (penalties.columns == node) & (penalties.which == k) for node, k in pairs]
         return np.array([penalties.values[entries].sum() for entries in own])
-
-    def settled(self, x: Floats) -> Floats:
-        """The nearest field with unit lengths and with zeros for the excluded coefficients."""
-        x = x if self.spheres is None else self.spheres.retract(x)
-        if len(self.excluded):
-            x = x.copy()
-            x[self.excluded] = 0
-        return x
-
-    def at(self, state: Floats) -> tuple["Model", Floats]:
-        """A state is theta followed by a structure. Returns the model with that structure, and theta."""
-        if not self.selection:
-            return self, state
-        return self.with_structure(state[-len(self.selection) :] > 0.5), state[: -len(self.selection)]
-
-    def structures_in(self, states: Floats) -> Booleans:
-        return states[:, states.shape[1] - len(self.selection) :] > 0.5
-
-    def linearised(self, x: Floats) -> "Model":
-        tangent = copy.copy(self)
-        tangent.predictor = self.predictor.linearised(x)
-        return tangent
 
 
 def offsets(formula: Formula, frame: Frame) -> Floats:

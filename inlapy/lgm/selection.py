@@ -1,4 +1,4 @@
-"""The coefficients that have a point mass at zero. A structure says of each whether it is included."""
+"""The coefficients that have a point mass at zero. An inclusion pattern says of each whether it is included."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,9 +13,8 @@ from inlapy.latent.levels import label_text
 from inlapy.latent.spike import Spike
 from inlapy.lgm.term import Term
 from inlapy.support.arrays import Booleans, Floats, Integers
+from inlapy.support.numerics import TINY
 
-# An excluded coefficient is held by a spring so stiff that its variance is below every other rounding error.
-STIFFNESS = 1e40
 PRIOR_DRAWS = 20_000
 _DEPENDENCES = (np.arange(200) + 0.5) / 200
 
@@ -43,7 +42,7 @@ class Probit:
     def redraw(self, means: Floats, included: Booleans, rng: np.random.Generator) -> Floats:
         """One Gibbs sweep after Albert and Chib (1993), with m integrated out of the draw of tau."""
         signs = np.where(included, 1.0, -1.0)
-        latent = means - signs * ndtri(np.maximum(rng.random(len(means)) * ndtr(signs * means), 1e-300))
+        latent = means - signs * ndtri(np.maximum(rng.random(len(means)) * ndtr(signs * means), TINY))
         rotated, shrunk = (latent - self.offset) @ self.vectors, 1 + self.precisions
         fits = self.log_roots - (np.log(shrunk) + rotated**2 * self.precisions / shrunk).sum(axis=1) / 2
         precision = shrunk[(fits + rng.gumbel(size=len(fits))).argmax()]

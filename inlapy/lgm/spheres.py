@@ -1,39 +1,45 @@
-"""Effects of unit length, as `norm=1` asks: where they lie in the field, and the signs that they share."""
+"""Effects of unit length, as `norm=1` asks. `space.py` says what each public method is for."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from inlapy.formula.frame import Frame
 from inlapy.formula.tree import partner
+from inlapy.lgm.space import Coordinates, LinearMap, SignCorrection, Space
 from inlapy.lgm.term import Term
-from inlapy.support.arrays import Floats
+from inlapy.support.arrays import Floats, Integers
+from inlapy.support.numerics import TINY
 
 
-class Spheres:
+class Spheres(Space):
     """Each copy of such a term is a unit vector b = x + mu, where mu has equal entries. Vectors run over `nodes`.
 
     Reversing a vector and the factor that it multiplies changes no predictor. Results keep the side with the positive
-    sum, so that side's prior gains the other's: the `fold`. Vectors that share a factor are reversed together.
+    sum, so that side's prior gains the other's. Vectors that share a factor are reversed together, and `signs` says
+    to which such set each belongs.
     """
+
+    is_linear = False
 
     def __init__(self, terms: Sequence[Term], places: Mapping[str, slice], weights: Mapping[str, slice]) -> None:
         own = [term for term in terms if term.prior.unit_length]
+        self.unit_forms = frozenset(term.form for term in own)
         self.size = max(place.stop for place in places.values())
         self.nodes = np.concatenate([np.arange(term.size) + places[term.name].start for term in own])
         self.sizes = np.concatenate([np.full(term.copies, term.prior.size) for term in own])
-        self.count, self.starts = len(self.sizes), np.cumsum(self.sizes) - self.sizes
-        self.owners = np.repeat(np.arange(self.count), self.sizes)
+        self.starts = np.cumsum(self.sizes) - self.sizes
+        self.owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
         self.mu = self.sizes[self.owners] ** -0.5
         self.weights = np.concatenate([weights[t.name].start + np.arange(t.copies) * (not t.shared) for t in own])
-        # Were the data silent, this much curvature would keep the Gaussian's spread within the sphere.
-        self.floor = self.sizes[self.owners] - 1.0
-        self.node_signs = _sign_groups(terms, places, self.size)
-        names, self.signs = np.unique(self.node_signs[self.nodes[self.starts]], return_inverse=True)
-        self.node_signs = np.where(np.isin(self.node_signs, names), np.searchsorted(names, self.node_signs), -1)
+        # With it the variances of a vector's n - 1 tangent directions sum to at most 1.
+        self.least_precision = self.sizes[self.owners] - 1.0
+        groups = _sign_groups(terms, places, self.size)
+        names, self.signs = np.unique(groups[self.nodes[self.starts]], return_inverse=True)
+        self.node_signs = np.where(np.isin(groups, names), np.searchsorted(names, groups), -1)
 
     def totals(self, values: Floats) -> Floats:
         """Over each sphere, repeated at each of its nodes."""
@@ -43,41 +49,17 @@ class Spheres:
         return x[self.nodes] + self.mu
 
     def normals(self, x: Floats) -> Floats:
-        """A column for each sphere, over the whole field."""
-        columns = np.zeros((self.size, self.count), order="F")
+        columns = np.zeros((self.size, len(self.sizes)), order="F")
         columns[self.nodes, self.owners] = self.vectors(x)
         return columns
 
     def retract(self, x: Floats) -> Floats:
-        vectors, moved = self.vectors(x), x.copy()
+        vectors = self.vectors(x)
+        moved = x.copy()
         moved[self.nodes] = vectors / np.sqrt(self.totals(vectors**2)) - self.mu
         return moved
 
-    def sag(self, x: Floats, squares: Floats) -> Floats:
-        """How a tangent move with these squared entries falls towards the centre, to second order. Takes columns."""
-        moves = np.zeros((self.size, *squares.shape[1:]))
-        moves[self.nodes] = -(self.totals(squares[self.nodes]).T * self.vectors(x)).T / 2
-        return moves
-
-    def _leanings(self, x: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """Each sphere's mu'b, and the sum of kappa mu'b over each set that is reversed together."""
-        cosines = np.add.reduceat(self.vectors(x) * self.mu, self.starts)
-        return cosines, np.bincount(self.signs, weights[self.weights] * cosines)
-
-    def fold(self, x: Floats, weights: Floats) -> tuple[float, Floats, Floats]:
-        """sum log(1 + exp(-2 kappa mu'b)), and its derivatives by x and by the weights."""
-        cosines, leanings = self._leanings(x, weights)
-        slopes, by_field = -2 * expit(-2 * leanings)[self.signs], np.zeros(self.size)
-        by_field[self.nodes] = (slopes * weights[self.weights])[self.owners] * self.mu
-        by_weight = np.bincount(self.weights, slopes * cosines, len(weights))
-        return float(np.logaddexp(0, -2 * leanings).sum()), by_field, by_weight
-
-    def sums(self) -> sparse.csr_array:
-        """The rows that give, from b, the sum whose sign is kept positive."""
-        return sparse.csr_array((self.mu, (self.signs[self.owners], self.nodes)), (self.signs.max() + 1, self.size))
-
-    def upright(self, x: Floats) -> Floats:
-        """x itself, or a copy with every negative sum reversed."""
+    def canonical(self, x: Floats) -> Floats:
         negative = np.bincount(self.signs[self.owners], self.vectors(x) * self.mu) < 0
         if not negative.any():
             return x
@@ -85,6 +67,79 @@ class Spheres:
         turned = signs * x
         turned[self.nodes] = signs[self.nodes] * self.vectors(x) - self.mu
         return turned
+
+    def sign_correction(self, x: Floats, weights: Floats) -> SignCorrection:
+        """log(1 + exp(-2 sum kappa mu'b)) for each set, since the prior is proportional to exp(kappa mu'b)."""
+        cosines = np.add.reduceat(self.vectors(x) * self.mu, self.starts)
+        exponents = np.bincount(self.signs, weights[self.weights] * cosines)
+        slopes = -2 * expit(-2 * exponents)[self.signs]
+        by_field = np.zeros(self.size)
+        by_field[self.nodes] = (slopes * weights[self.weights])[self.owners] * self.mu
+        by_weight = np.bincount(self.weights, slopes * cosines, len(weights))
+        return SignCorrection(float(np.logaddexp(0, -2 * exponents).sum()), by_field, by_weight)
+
+    def second_order_move(self, x: Floats, squares: Floats) -> Floats:
+        """-b |d|^2 / 2 for a tangent move d. Takes columns."""
+        moves = np.zeros((self.size, *squares.shape[1:]))
+        moves[self.nodes] = -(self.totals(squares[self.nodes]).T * self.vectors(x)).T / 2
+        return moves
+
+    def add_least_precision(self, values: Floats, diagonal: Integers) -> None:
+        values[diagonal[self.nodes]] += self.least_precision
+
+    def add_curvature(self, values: Floats, diagonal: Integers, x: Floats, gradient: Floats) -> None:
+        """The constraint's Lagrange multiplier b'g joins the diagonal."""
+        multipliers = self.totals(self.vectors(x) * gradient[self.nodes])
+        values[diagonal[self.nodes]] += multipliers - self.least_precision
+
+    def add_determinant_gradient(self, gradient: Floats, x: Floats, project: LinearMap) -> None:
+        """It is S H b at the nodes of b."""
+        gradient[self.nodes] += project(self.normals(x))[self.nodes, self.owners]
+
+    def coordinates(self, x: Floats) -> Coordinates:
+        return Stereographic(self, x)
+
+    def measures(self, x: Floats, variances: Floats, solve: LinearMap) -> dict[str, float]:
+        """The largest total variance of a vector, and the largest probability that a set's sum is negative."""
+        sums = np.zeros((self.signs.max() + 1, self.size))
+        sums[self.signs[self.owners], self.nodes] = self.mu
+        sds = np.sqrt(np.abs((sums.T * solve(sums.T)).sum(axis=0)))
+        scores = sums[:, self.nodes] @ self.vectors(x) / (sds + TINY)
+        return {"sphere": float(self.totals(variances[self.nodes]).max()), "sign": float(ndtr(-scores.min()))}
+
+
+class Stereographic(Coordinates):
+    """b = ((1 - q) p + t) / (1 + q) for a tangent t at the pole p, with q = |t|^2 / 4.
+
+    Its Jacobian is (1 + q)^(1 - n).
+    """
+
+    def __init__(self, spheres: Spheres, x: Floats) -> None:
+        self.spheres = spheres
+        self.nodes = spheres.nodes
+        self.origins = x[spheres.nodes]
+        self.poles = spheres.vectors(x)
+
+    def to_space(self, x: Floats) -> tuple[Floats, Floats, float]:
+        spheres = self.spheres
+        tangents = x[self.nodes] - self.origins
+        quarters = spheres.totals(tangents**2) / 4
+        projected = x.copy()
+        projected[self.nodes] = ((1 - quarters) * self.poles + tangents) / (1 + quarters) - spheres.mu
+        return projected, tangents, -float((spheres.sizes - 1) @ np.log1p(quarters[spheres.starts]))
+
+    def to_plane(self, x: Floats) -> Floats:
+        vectors = self.spheres.vectors(x)
+        cosines = self.spheres.totals(vectors * self.poles)
+        flat = x.copy()
+        flat[self.nodes] = self.origins + 2 * (vectors - cosines * self.poles) / (1 + cosines)
+        return flat
+
+    def pull_back(self, gradient: Floats, x: Floats, tangents: Floats) -> None:
+        spheres = self.spheres
+        own = gradient[self.nodes]
+        inward = spheres.totals(own * (self.poles + spheres.vectors(x))) + spheres.sizes[spheres.owners] - 1
+        gradient[self.nodes] = (own - inward * tangents / 2) / (1 + spheres.totals(tangents**2) / 4)
 
 
 def check_unit_lengths(terms: Sequence[Term], constants: Floats, frame: Frame) -> None:

@@ -1,5 +1,6 @@
 """Sparse Cholesky factors. CHOLMOD or SuperLU computes the numbers; both land in one fixed pattern."""
 
+import threading
 from abc import ABC, abstractmethod
 from functools import cache, cached_property
 from typing import Any
@@ -13,7 +14,10 @@ from inlapy.linalg.supernodes import Supernodes
 from inlapy.support.arrays import Floats, Integers, compact
 from inlapy_kernels import triangular
 
+# With more entries than this, a better ordering repays the search for it.
 THOROUGH = 100_000
+# CHOLMOD factors in place, in the object that holds its analysis, so threads take turns.
+_CHOLMOD_IN_USE = threading.Lock()
 
 
 @cache
@@ -90,10 +94,11 @@ class CholmodAnalysis(SparseAnalysis):
         return {name: value for name, value in vars(self).items() if name != "_symbolic"}
 
     def _lower(self, values: Floats) -> sparse.csc_matrix:
-        self._matrix.data = values
         try:
-            self._symbolic.cholesky_inplace(self._matrix)
-            return self._symbolic.L()
+            with _CHOLMOD_IN_USE:
+                self._matrix.data = values
+                self._symbolic.cholesky_inplace(self._matrix)
+                return self._symbolic.L()
         except cholmod().CholmodNotPositiveDefiniteError:
             raise NotPositiveDefinite from None
 
@@ -123,8 +128,10 @@ class SuperluAnalysis(SparseAnalysis):
     def _lower(self, values: Floats) -> sparse.csc_matrix:
         from scipy.sparse.linalg import splu
 
-        matrix, source = self._full
-        matrix.data = values[source]
+        template, source = self._full
+        # A matrix of its own, since another thread may be factoring.
+        matrix = sparse.csc_matrix((values[source], template.indices, template.indptr), template.shape)
+        matrix.has_canonical_format = True
         try:
             found = splu(matrix, "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
         except RuntimeError:

@@ -228,9 +228,12 @@ class Fit:
         if rows is not None:
             check_rows(rows)
         memory.check(40.0 * count * self._model.size, f"{count:,} draws", "Take fewer draws.")
-        if (count, seed) not in self._last_draws:
-            self._last_draws = {(count, seed): self._approximation.draw(count, np.random.default_rng(seed))}
-        return Prediction(self._model, self._last_draws[count, seed], seed, rows)
+        # Another thread may replace the last draws at any moment, so they are read only once.
+        draws = self._last_draws.get((count, seed))
+        if draws is None:
+            draws = self._approximation.draw(count, np.random.default_rng(seed))
+            self._last_draws = {(count, seed): draws}
+        return Prediction(self._model, draws, seed, rows)
 
 
 def load(path: str | PathLike[str]) -> Fit:

@@ -87,7 +87,9 @@ def _measurements(details: Mapping[str, Any], prefix: str = "") -> list[tuple[st
     for name, value in details.items():
         if isinstance(value, Mapping):
             found += _measurements(value, f"{prefix}{name}: ")
-        else:
+        elif name in details.get("skipped", ()):
+            found.append((prefix + name, "skipped"))
+        elif name != "skipped":
             values = value if isinstance(value, list | tuple) else [value]
             found.append((prefix + name, ", ".join(map(shown, values[:12])) + ", ..." * (len(values) > 12)))
     return found

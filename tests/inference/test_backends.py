@@ -32,12 +32,12 @@ def test_a_large_interaction_with_many_constraints(backend, monkeypatch):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize("anchor", ["mean=1, weights=y", "norm=1"])
-def test_a_product_with_free_hyperparameters(backend, anchor, monkeypatch):
+@pytest.mark.parametrize("normalisation", ["mean=1, weights=y", "norm=1"])
+def test_a_product_with_free_hyperparameters(backend, normalisation, monkeypatch):
     table = dense.table_of(age=range(5), year=range(6))
     eta = 6 + 0.3 * table["age"] - (0.1 + 0.03 * table["age"]) * table["year"] + 0.05 * table["x"]
     table["y"] = np.random.default_rng(0).poisson(np.exp(eta))
-    formula = f"y ~ 0 + rw1(age, sum=None) + iid(age, {anchor}) * rw1(year, drift=True) + iid(age, year)"
+    formula = f"y ~ 0 + rw1(age, sum=None) + iid(age, {normalisation}) * rw1(year, drift=True) + iid(age, year)"
     means, sds = [], []
     for name in ("lapack", backend):
         monkeypatch.setenv("INLAPY_FACTOR", name)

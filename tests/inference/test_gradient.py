@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from inlapy.fitting import build_model
+from inlapy.inference.gaussian.auxiliary import Auxiliaries
 from inlapy.inference.gaussian.conditional import Conditional
-from inlapy.inference.laplace import first_conditional
-from inlapy.lgm.tethers import Tethers
+from inlapy.inference.gaussian.target import Target
+from inlapy.inference.modes.start import first_conditional
 from inlapy.support.threads import quiet_numerics
 from tests.dense import GRAPHS
 
@@ -34,18 +35,19 @@ def table(family, censored=False):
 
 def first(terms, family="poisson", censored=False):
     scaling = {"weights" if family.startswith("gaussian") else "exposure": "n"}
-    return first_conditional(build_model(f"y ~ {terms}", table(family, censored), family, graphs=GRAPHS, **scaling))
+    model = build_model(f"y ~ {terms}", table(family, censored), family, graphs=GRAPHS, **scaling)
+    return first_conditional(Target.of(model))
 
 
-def assert_exact(model, theta, field):
+def assert_exact(target, theta, field):
     theta = theta + 0.3 * np.random.default_rng(1).normal(size=len(theta))
-    centre = Conditional.at(model, theta, field, TOLERANCE)
+    centre = Conditional.at(target, theta, field, TOLERANCE)
     values = [
-        [Conditional.at(model, theta + side * step, centre.field, TOLERANCE).value for side in (1, -1)]
+        [Conditional.at(target, theta + side * step, centre.field, TOLERANCE).value for side in (1, -1)]
         for step in STEP * np.eye(len(theta))
     ]
     # With a product, the adjoint solve stops at a relative accuracy of 0.001.
-    accuracy = 1e-4 if model.predictor.is_linear else 2e-3
+    accuracy = 1e-4 if target.predictor.is_linear else 2e-3
     np.testing.assert_allclose(centre.gradient, np.array(values) @ [0.5, -0.5] / STEP, 1e-5, accuracy)
 
 
@@ -63,7 +65,7 @@ def _quiet():
 )
 def test_families(terms, family, censored):
     start = first(terms, family, censored)
-    assert_exact(start.model, start.theta, start.field)
+    assert_exact(start.target, start.theta, start.field)
 
 
 @pytest.mark.parametrize(
@@ -84,15 +86,15 @@ def test_families(terms, family, censored):
 )
 def test_priors_and_products(terms):
     start = first(terms)
-    assert_exact(start.model, start.theta, start.field)
+    assert_exact(start.target, start.theta, start.field)
 
 
-@pytest.mark.parametrize("anchor", ["mean=1", "norm=1"])
-def test_tethers(anchor):
-    start = first(f"{AGES} + iid(age, {anchor}) * rw2(year, name='kappa') + iid(s, age, year)", "negbin")
+@pytest.mark.parametrize("normalisation", ["mean=1", "norm=1"])
+def test_auxiliary_variables(normalisation):
+    start = first(f"{AGES} + iid(age, {normalisation}) * rw2(year, name='kappa') + iid(s, age, year)", "negbin")
     nodes = start.model.places["kappa"].start + np.array([0, 3])
-    tethered = start.model.tethered(Tethers(nodes, start.field.x[nodes], np.array([0.1, 0.05])))
-    assert_exact(tethered, np.append(start.theta, [0, 0]), start.field)
+    target = start.target.with_auxiliaries(Auxiliaries(nodes, start.field.x[nodes], np.array([0.1, 0.05])))
+    assert_exact(target, np.append(start.theta, [0, 0]), start.field)
 
 
 @pytest.mark.parametrize("included", [[1, 1, 1, 1, 1], [0, 1, 0, 0, 1], [0, 0, 0, 0, 0]])
@@ -106,4 +108,4 @@ def test_tethers(anchor):
 )
 def test_excluded_coefficients(series, included):
     start = first(f"{AGES} + linear(x, prior=spike(0.5, 1)) + iid(age, norm=1) * {series}")
-    assert_exact(start.model.with_structure(np.array(included, dtype=bool)), start.theta, start.field)
+    assert_exact(start.target.including(np.array(included, dtype=bool)), start.theta, start.field)

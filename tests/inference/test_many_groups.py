@@ -1,4 +1,4 @@
-"""Beyond 16 hyperparameters, where the groups' own are walked together and the points are not weighted."""
+"""Beyond 16 hyperparameters, where the groups' own are profiled together and the points are not weighted."""
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ def repeated_measures(groups, size, noise):
 
 @pytest.mark.parametrize("groups", [20, 60])
 def test_the_shared_sd_matches_quadrature(groups):
-    """Its mode with every group at its own peak is up to an sd from its mean."""
+    """Its mode with every group at its own mode is up to an sd from its mean."""
     values, fit = repeated_measures(groups, 6, 0.15)
     means, sds, noises = values.mean(axis=2), np.arange(0.001, 2, 0.002), np.linspace(0.1, 0.2, 200)
     variances = sds**2 + noises[:, None] ** 2 / 2
@@ -56,7 +56,7 @@ def test_the_shared_sd_matches_quadrature(groups):
     assert found["sd"] == pytest.approx(spread, rel=0.07)
 
 
-def test_a_shared_sd_far_from_its_peak_is_flagged():
+def test_a_shared_sd_far_from_its_mode_is_flagged():
     assert not repeated_measures(100, 10, 0.5)[1].diagnostics.reliable
 
 

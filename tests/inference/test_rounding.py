@@ -8,6 +8,7 @@ from scipy import linalg
 import inlapy
 from inlapy.fitting import build_model
 from inlapy.inference import laplace as engine
+from inlapy.inference.gaussian.target import Target
 from inlapy.inference.mcmc.chain import Chain, Record
 from inlapy.inference.mcmc.proposals import Proposals
 from inlapy.support.threads import quiet_numerics
@@ -92,10 +93,10 @@ def test_lost_digits_are_reported(term, rise, method):
 def test_a_chain_refuses_a_scale_at_which_the_density_is_rounding_error():
     model = build_model("y ~ 1 + rw1(t, drift=normal(0, 1))", line(40, 3), FAMILY)
     with quiet_numerics():
-        proposals = Proposals.of(engine.approximate(model).integral.charts)
-        chain = Chain(model, proposals, 0, 0)
+        proposals = Proposals.of(engine.approximate(model).integral.maps)
+        chain = Chain(Target.of(model), proposals, 0, 0)
         found = [
-            chain._whiten(model, proposals.locate(np.array([log_sd]), np.zeros(0, dtype=bool)), Record())
+            chain._whiten(Target.of(model), proposals.locate(np.array([log_sd]), np.zeros(0, dtype=bool)), Record())
             for log_sd in (-12.0, -17.0, -18.0)
         ]
     assert [each is not None for each in found] == [True, False, False]

@@ -72,16 +72,16 @@ def test_the_self_check_tells_good_from_bad(make, arguments, good):
     assert fit.diagnostics.reliable == good
 
 
-@pytest.fixture(scope="module", params=[2, 3], ids=["a map for each structure", "one composite map"])
+@pytest.fixture(scope="module", params=[2, 3], ids=["a map for each pattern", "one composite map"])
 def prepared(request):
-    """Row errors, a unit vector, constraints, point masses, and hyperparameters both shared and by group."""
+    """Row effects, a unit vector, constraints, point masses, and hyperparameters both shared and by group."""
     table = dense.table_of(s=range(request.param), age=range(3), t=range(5))
     table["y"] = np.round(np.exp(4 + (0.2 + 0.1 * table["age"]) * np.sin(table["t"] + table["s"]) + 0.1 * table["x"]))
     series = "drift=spike()" + ", slope=spike()" * (request.param > 2)
     formula = f"y ~ iid(age, norm=1) * rw1(t, by=s, shared=False, {series}) + iid(s, age, t)"
     with quiet_numerics():
         integral = laplace.approximate(build_model(formula, table)).integral
-    return integral.regions[0].model, Proposals.of(integral.charts)
+    return integral.regions[0].target, Proposals.of(integral.maps)
 
 
 def jacobian(function, point, step=1e-6):
@@ -91,12 +91,12 @@ def jacobian(function, point, step=1e-6):
 
 
 def test_each_map_is_inverted_exactly_and_knows_its_volume(prepared):
-    (model, proposals), rng = prepared, np.random.default_rng(0)
-    for chart in proposals.charts * 8:
-        scores, included = 2 * rng.normal(size=proposals.size), rng.random(len(model.selection)) < 0.5
-        found, volume = chart.scores(chart.theta(scores, included), included)
+    (target, proposals), rng = prepared, np.random.default_rng(0)
+    for own in proposals.mode_maps * 8:
+        scores, included = 2 * rng.normal(size=proposals.size), rng.random(len(target.included)) < 0.5
+        found, volume = own.scores(own.theta(scores, included), included)
         np.testing.assert_allclose(found, scores, atol=1e-6)
-        slopes = jacobian(lambda moved, chart=chart, included=included: chart.theta(moved, included), scores)
+        slopes = jacobian(lambda moved, own=own, included=included: own.theta(moved, included), scores)
         assert volume == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-4)
 
 
@@ -110,12 +110,12 @@ def test_a_near_step_is_reversible_under_the_proposal(prepared):
 
 
 def test_the_whitened_density_has_its_gradient_and_its_inverse(prepared):
-    (model, proposals), rng = prepared, np.random.default_rng(0)
+    (target, proposals), rng = prepared, np.random.default_rng(0)
     located = proposals.fresh(rng)
-    whitening = Whitening(model.with_structure(located.included), located.theta, proposals.guess(located))
-    position = rng.normal(size=dimension(model))
+    whitening = Whitening(target.including(located.included), located.theta, proposals.guess(located))
+    position = rng.normal(size=dimension(target.model))
     gradient = whitening.density_and_gradient(position)[1]
     np.testing.assert_allclose(gradient, jacobian(whitening.log_density, position, 1e-5), atol=1e-5)
     point = whitening.point(position)
     again = whitening.point(whitening.position(point, rng))
-    np.testing.assert_allclose(np.append(again.x, again.error), np.append(point.x, point.error), atol=1e-9)
+    np.testing.assert_allclose(np.append(again.x, again.row_effects), np.append(point.x, point.row_effects), atol=1e-9)

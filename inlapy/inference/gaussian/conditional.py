@@ -1,85 +1,70 @@
-"""The Gaussian approximation for one value of theta: its evidence, the exact gradient of that, and its moments."""
+"""The Gaussian approximation for one theta: its variances, the Laplace value, and the exact gradient of that."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from inlapy.inference.gaussian.newton import MOST_ROUNDING, Field, Joint, Mode, find_mode
-from inlapy.lgm.model import Model
+from inlapy.inference.gaussian.joint import LARGEST_ROUNDING_ERROR, Field, Joint
+from inlapy.inference.gaussian.newton import ConditionalMode, find_conditional_mode
+from inlapy.inference.gaussian.target import Target
+from inlapy.lgm.space import SignCorrection
 from inlapy.linalg import NotPositiveDefinite
 from inlapy.support.arrays import Floats
 
-# The squared length of the last Newton step, in posterior sd. That step is still applied, to first order.
-TOLERANCE = 2e-3
-# The step is spread over all the nodes, so a large field may leave a longer one.
-NODES_A_TOLERANCE = 1000
-# In posterior sd.
-LONG_SHIFT = 0.25
-
-
-@dataclass(frozen=True)
-class Moments:
-    """Means and variances of the reported nodes, of the predictor, and of the rows' errors."""
-
-    nodes: tuple[Floats, Floats]
-    rows: tuple[Floats, Floats]
-    errors: tuple[Floats, Floats]
+# The decrement at which Newton's method stops. The last step is still applied to first order, so the error that it
+# leaves in the value is far smaller.
+DEFAULT_DECREMENT = 2e-3
+# A step is spread over all the nodes, so a field with more than this may leave a longer one in proportion, up to a cap.
+NODES_A_DECREMENT = 1000
+LARGEST_DECREMENT_FACTOR = 10.0
+# The relative accuracy of the adjoint solve, which is about that of the gradient.
+ADJOINT_ACCURACY = 1e-3
 
 
 class Conditional:
-    """`value` is log p(theta) + log p(y, mode | theta) - log|H| / 2 (Tierney and Kadane, 1986), less a constant."""
+    """N(mode, S) as an approximation to p(x | theta, y). Each result is computed when it is first read.
 
-    def __init__(self, mode: Mode) -> None:
-        self.mode, self.expansion, self.point = mode, mode.expansion, mode.expansion.point
-        self.model, self.hyper = self.point.joint.model, self.point.joint.hyper
-        self.theta, self.factor = self.hyper.theta, self.expansion.factor
+    Newton's method stops one short step before the mode, and every result here allows for that step to first order.
+    """
+
+    def __init__(self, mode: ConditionalMode) -> None:
+        self.mode = mode
+        self.expansion = mode.expansion
+        self.factor = mode.expansion.factor
+        self.point = mode.expansion.point
+        self.target = self.point.joint.target
+        self.theta = self.point.joint.theta
+        self.hyper = self.point.joint.hyper
+        self.model = self.target.model
+        self.predictor = self.target.predictor
 
     @staticmethod
-    def at(model: Model, theta: Floats, start: Field, tolerance: float = TOLERANCE) -> "Conditional | None":
+    def at(target: Target, theta: Floats, start: Field, decrement: float = DEFAULT_DECREMENT) -> "Conditional | None":
         """None where the arithmetic breaks down or Newton's method does not converge."""
-        slack = min(max(1.0, model.size / NODES_A_TOLERANCE), 10.0)
+        factor = min(max(1.0, target.model.size / NODES_A_DECREMENT), LARGEST_DECREMENT_FACTOR)
         try:
-            mode = find_mode(Joint(model, model.hyperparameters.at(theta)), start, tolerance * slack)
+            mode = find_conditional_mode(Joint(target, theta), start, decrement * factor)
         except (NotPositiveDefinite, OverflowError):
             return None
         found = Conditional(mode)
-        accurate = np.isfinite(found.rough_value) and found.point.rounding <= MOST_ROUNDING
+        accurate = np.isfinite(found._value_before_step) and found.point.rounding <= LARGEST_ROUNDING_ERROR
         return found if mode.converged and accurate else None
 
     @cached_property
-    def _moved(self) -> Floats:
-        return self.model.predictor.multiply(self.point.jacobian, self.mode.step)
-
-    @cached_property
     def field(self) -> Field:
-        error = self.point.error
-        if self.model.row_effect is not None:
-            error = error + self.expansion.error_step - (1 - self.expansion.kept) * self._moved
-        return Field(self.model.settled(self.point.x + self.mode.step), error)
+        """The mode."""
+        row_effects = self.point.row_effects
+        if self.model.row_effect:
+            row_effects = row_effects + self.expansion.effect_step - (1 - self.expansion.kept) * self._step_by_row
+        return Field(self.target.nearest_field(self.point.x + self.mode.step), row_effects)
 
     @cached_property
-    def _fold(self) -> tuple[float, Floats | float, Floats | float]:
-        """It is small and bounded, so it is treated like log|H|: as a correction, with no say in the mode."""
-        return self.model.spheres.fold(self.point.x, self.hyper.weights) if self.model.spheres else (0.0, 0.0, 0.0)
-
-    @cached_property
-    def rough_value(self) -> float:
-        """Without the change of log|H| over the last step, which needs the selected inverse."""
-        value = (
-            self.point.joint.log_constant
-            + self._fold[0]
-            + self.point.value
-            + (self.mode.decrement - self.factor.log_determinant) / 2
-        )
-        return value if self.model.row_effect is None else value + float(np.log(self.expansion.spread).sum()) / 2
-
-    @cached_property
-    def value(self) -> float:
-        return self.rough_value + float(self.tilt @ self.mode.step + (self.row_tilt * self.expansion.error_step).sum())
+    def _step_by_row(self) -> Floats:
+        return self.predictor.multiply(self.point.jacobian, self.mode.step)
 
     @cached_property
     def inverse(self) -> Floats:
+        """S on the pattern of H."""
         return self.factor.selected_inverse()
 
     @cached_property
@@ -88,119 +73,133 @@ class Conditional:
 
     @cached_property
     def _covariances(self) -> tuple[Floats, Floats]:
+        """Of each row's J x with the node in each of its slots, and with itself."""
         return self.model.placed.covariances(self.point.jacobian, self.inverse)
 
     @property
-    def base_variance(self) -> Floats:
+    def base_variances(self) -> Floats:
+        """The diagonal of J S J'."""
         return self._covariances[1]
 
     @cached_property
-    def variance(self) -> Floats:
-        """Of each row's linearised predictor, error included."""
-        return self.expansion.kept**2 * self.base_variance + self.expansion.spread
+    def row_variances(self) -> Floats:
+        """v = k^2 diag(J S J') + 1 / (w + tau), the variance of each row's linearised predictor."""
+        return self.expansion.kept**2 * self.base_variances + self.expansion.effect_variance
 
     @cached_property
-    def third(self) -> Floats:
-        return self.model.likelihood.third_derivative(self.point.eta, self.hyper.family)
-
-    @cached_property
-    def row_tilt(self) -> Floats:
-        """The derivative of -log|H| / 2 by each row's predictor, through its weight."""
-        return self.third * self.variance / 2
-
-    @cached_property
-    def tilt(self) -> Floats:
-        """The derivative of -log|H| / 2 by x, through the weights and through the Jacobian."""
-        predictor, expansion = self.model.predictor, self.expansion
-        slots = self.point.jacobian * (self.row_tilt * expansion.kept)[:, None]
-        for (a, b), loadings in zip(predictor.crossed, predictor.crossed_loadings, strict=True):
-            weight = expansion.weight * loadings
-            slots[:, a] -= weight * self._covariances[0][:, b]
-            slots[:, b] -= weight * self._covariances[0][:, a]
-        tilt = predictor.multiply_transposed(slots, np.ones(predictor.rows)) + self._fold[1]
-        if spheres := self.model.spheres:
-            # The tangent plane turns as its sphere's vector moves.
-            responses = self.factor.solve(expansion.push(spheres.normals(self.point.x)))
-            tilt[spheres.nodes] += responses[spheres.nodes, spheres.owners]
-        return tilt
-
-    @cached_property
-    def unexplained(self) -> Floats:
-        """For each weight, the derivative of (log|Q| - log|H|) / 2 with the mode held still."""
-        model, slopes = self.model, self.hyper.normaliser_slopes.copy()
-        slopes[: model.penalties.count] -= model.penalties.traces(self.inverse[model.penalties.positions]) / 2
-        if model.row_effect is not None:
-            slopes -= np.bincount(model.row_effect_weights, self._error_variance, len(slopes)) / 2
-        return slopes
-
-    @cached_property
-    def _error_variance(self) -> Floats:
-        return (1 - self.expansion.kept) ** 2 * self.base_variance + self.expansion.spread
-
-    @cached_property
-    def gradient(self) -> Floats:
-        """One adjoint solve with the full Hessian gives, for every parameter, the effect of the mode's moving."""
-        model, hyper, expansion, penalties = self.model, self.hyper, self.expansion, self.model.penalties
-        adjoint = expansion.solve_full(self.tilt, 1e-3)
-        # The adjoint of each row's predictor, and of its error.
-        moved = model.predictor.multiply(self.point.jacobian, adjoint)
-        rows = expansion.kept * moved + expansion.spread * self.row_tilt
-        x, error = model.flat.removed_from(self.field.x), self.field.error
-        by_weight, lifted = self.unexplained + self._fold[2], x + 2 * model.flat.removed_from(adjoint)
-        products = (lifted[penalties.rows] * x[penalties.columns] + x[penalties.rows] * lifted[penalties.columns]) / 2
-        by_weight[: penalties.count] -= penalties.traces(products) / 2
-        if model.row_effect is not None:
-            by_weight -= np.bincount(model.row_effect_weights, error * (error / 2 + rows - moved), len(by_weight))
-        rows = rows + expansion.kept * self._moved + expansion.error_step
-        derivatives = model.likelihood.parameter_derivatives(self.point.eta, hyper.family)
-        by_family = model.likelihood.by_group(
-            [density + rows * score - self.variance * weight / 2 for density, score, weight in derivatives]
-        )
-        own = hyper.gradient + by_weight @ hyper.weight_jacobian + by_family @ hyper.family_jacobian
-        tethers = model.tethers
-        gaps = (self.field.x + adjoint)[tethers.nodes] - tethers.targets(hyper.theta)
-        return np.append(own, tethers.sds * tethers.precisions * gaps)
+    def row_effect_variances(self) -> Floats:
+        return (1 - self.expansion.kept) ** 2 * self.base_variances + self.expansion.effect_variance
 
     @cached_property
     def expected_second_order(self) -> Floats:
-        return self.model.placed.expected_second_order(self.model.predictor, self.inverse)
+        """c = E q(x - mode), which is the covariance of each row's two factors."""
+        return self.model.placed.expected_second_order(self.predictor, self.inverse)
 
     @cached_property
-    def shift(self) -> Floats:
-        """Mean minus mode, from the log density's cubic term: S (tilt - J'W c), with c the product's covariance.
+    def third_derivatives(self) -> Floats:
+        return self.model.likelihood.third_derivative(self.point.eta, self.hyper.family)
 
-        A long move is solved again with the Hessian averaged over the Gaussian, which resists it more truly than H.
+    @cached_property
+    def value(self) -> float:
+        """L = log p(y, x, u, theta) - log|H| / 2 - sum log(w + tau) / 2 at the mode (Tierney and Kadane, 1986).
+
+        It leaves out `Target.constant` and the prior of the inclusion pattern.
         """
-        model, expansion, variances = self.model, self.expansion, self.node_variances
-        shift = expansion.bend(self.expected_second_order, variances, self.tilt)
-        if model.predictor.is_linear or (shift**2 <= LONG_SHIFT**2 * variances).all():
-            return shift
-        averaged = expansion.hessian + model.placed.averaging(model.predictor, expansion.weight, self.inverse)
-        sag = model.spheres.sag(self.point.x, variances) if model.spheres else 0.0
-        return sag + expansion.solve_full(expansion.push(shift - sag), 0.05, hessian=averaged)
+        by_row_effects = (self.determinant_row_gradient * self.expansion.effect_step).sum()
+        return self._value_before_step + float(self.determinant_gradient @ self.mode.step + by_row_effects)
 
     @cached_property
-    def product_shift(self) -> float:
-        """The most that the products, rather than the likelihood's skewness, move a node's mean, in sd."""
-        expansion, variances = self.expansion, np.abs(self.node_variances)
-        skewness = self.model.predictor.multiply_transposed(self.point.jacobian, self.row_tilt * expansion.kept)
-        shift = expansion.bend(self.expected_second_order, variances, self.tilt - skewness)
-        return float(np.sqrt((shift**2 / (variances + 1e-12 * variances.max())).max()))
+    def _value_before_step(self) -> float:
+        """Without the change of log|H| over the last step, which needs the selected inverse."""
+        log_joint = self.point.joint.log_constant + self._sign_correction.value + self.point.value
+        value = log_joint + (self.mode.decrement - self.factor.log_determinant) / 2
+        if self.model.row_effect:
+            value += float(np.log(self.expansion.effect_variance).sum()) / 2
+        return value
 
-    def moments(self) -> Moments:
-        model, expansion = self.model, self.expansion
-        move = self.mode.step + self.shift
-        change = model.predictor.multiply(self.point.jacobian, move) + self.expected_second_order
-        error = self.point.error + expansion.error_step + expansion.spread * self.row_tilt
-        error = error - (1 - expansion.kept) * change
-        variances = self.node_variances.copy()
-        if model.centres.any():
-            linked = self.factor.solve(model.centres)
-            variances = variances + model.level * (model.level * (model.centres @ linked) - 2 * linked)
-        mean = self.point.x + move
-        mean[model.excluded] = variances[model.excluded] = 0
-        return Moments(
-            (model.reported(mean), np.maximum(variances, 0)),
-            (self.point.base + change + error, np.maximum(self.variance, 0)),
-            (error, self._error_variance),
+    @cached_property
+    def _sign_correction(self) -> SignCorrection:
+        """It is small and bounded, so it is treated like log|H|: as a correction, with no say in the mode."""
+        return self.model.space.sign_correction(self.point.x, self.hyper.weights)
+
+    @cached_property
+    def determinant_row_gradient(self) -> Floats:
+        """l''' v / 2, the derivative of -log|H| / 2 by each row's predictor through its weight."""
+        return self.third_derivatives * self.row_variances / 2
+
+    @cached_property
+    def determinant_gradient(self) -> Floats:
+        """g = J' k l''' v / 2 - sum_i W_i (Hessian of eta_i) S J_i', the derivative of -log|H| / 2 by x.
+
+        The first term comes through the weights, and the second through the Jacobian.
+        """
+        predictor = self.predictor
+        expansion = self.expansion
+        with_slots = self._covariances[0]
+        slots = self.point.jacobian * (self.determinant_row_gradient * expansion.kept)[:, None]
+        for (a, b), loadings in zip(predictor.crossed, predictor.crossed_loadings, strict=True):
+            weight = expansion.weight * loadings
+            slots[:, a] -= weight * with_slots[:, b]
+            slots[:, b] -= weight * with_slots[:, a]
+        gradient = predictor.multiply_transposed(slots, np.ones(predictor.rows)) + self._sign_correction.by_field
+        self.model.space.add_determinant_gradient(
+            gradient, self.point.x, lambda moves: self.factor.solve(expansion.multiply(moves))
+        )
+        return gradient
+
+    @cached_property
+    def determinant_weight_gradient(self) -> Floats:
+        """The derivative of (log|Q| - log|H|) / 2 by the weight of each penalty R, with the mode held still.
+
+        That of log|H| is tr(S R), which needs S only on the pattern of H.
+        """
+        model = self.model
+        penalties = model.penalties
+        slopes = self.hyper.normaliser_slopes.copy()
+        slopes[: penalties.count] -= penalties.traces(self.inverse[penalties.positions]) / 2
+        if model.row_effect:
+            slopes -= np.bincount(model.row_effect_weights, self.row_effect_variances, len(slopes)) / 2
+        return slopes
+
+    @cached_property
+    def gradient(self) -> Floats:
+        """dL/dtheta = the partial derivative at a fixed mode + a' d^2 log p / dx dtheta, with a = (H - G)^-1 g.
+
+        The second term is the change in log|H| as the mode moves. One adjoint solve for a serves every hyperparameter
+        (Kristensen, Nielsen, Berg, Skaug and Bell, 2016).
+        """
+        expansion = self.expansion
+        hyper = self.hyper
+        adjoint = expansion.solve_full(self.determinant_gradient, ADJOINT_ACCURACY)
+        base_adjoint = self.predictor.multiply(self.point.jacobian, adjoint)
+        row_adjoint = expansion.kept * base_adjoint + expansion.effect_variance * self.determinant_row_gradient
+        by_weight = self._by_weight(adjoint, base_adjoint, row_adjoint)
+        by_family = self._by_family(row_adjoint)
+        by_hyperparameter = hyper.gradient + by_weight @ hyper.weight_jacobian + by_family @ hyper.family_jacobian
+        auxiliaries = self.target.auxiliaries
+        gaps = (self.field.x + adjoint)[auxiliaries.nodes] - auxiliaries.node_values(self.theta)
+        return np.append(by_hyperparameter, auxiliaries.sds * auxiliaries.precisions * gaps)
+
+    def _by_weight(self, adjoint: Floats, base_adjoint: Floats, row_adjoint: Floats) -> Floats:
+        """The determinants' part, less (x + 2 a)'R x / 2 for each penalty R, and likewise for the row effects."""
+        model = self.model
+        penalties = model.penalties
+        x = model.flat.removed_from(self.field.x)
+        moved = x + 2 * model.flat.removed_from(adjoint)
+        products = (moved[penalties.rows] * x[penalties.columns] + x[penalties.rows] * moved[penalties.columns]) / 2
+        gradient = self.determinant_weight_gradient + self._sign_correction.by_weight
+        gradient[: penalties.count] -= penalties.traces(products) / 2
+        if model.row_effect:
+            effects = self.field.row_effects
+            by_row = effects * (effects / 2 + row_adjoint - base_adjoint)
+            gradient -= np.bincount(model.row_effect_weights, by_row, len(gradient))
+        return gradient
+
+    def _by_family(self, row_adjoint: Floats) -> Floats:
+        """The sum over rows of dl + (the adjoint of eta) dl' - v dw / 2, for each parameter of the likelihood."""
+        likelihood = self.model.likelihood
+        moved = row_adjoint + self.expansion.kept * self._step_by_row + self.expansion.effect_step
+        derivatives = likelihood.parameter_derivatives(self.point.eta, self.hyper.family)
+        return likelihood.by_group(
+            [density + moved * score - self.row_variances * weight / 2 for density, score, weight in derivatives]
         )

@@ -1,162 +1,137 @@
-"""Integration over theta: balanced points through each peak's transport map, weighted by the true Laplace value."""
+"""The integral over theta: a region around each mode, a design in each region, and a large sample of theta."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from inlapy.inference.integration import designs
-from inlapy.inference.integration.charts import Chart
-from inlapy.inference.integration.region import Region, Sample
-from inlapy.inference.integration.unweighted import centred_round
-from inlapy.lgm.model import Model
+from inlapy.inference.integration.boundaries import boundary_regions
+from inlapy.inference.integration.inclusion_maps import InclusionMap
+from inlapy.inference.integration.region import DesignPoint, Region
+from inlapy.inference.integration.unweighted import centre_map, unweighted_design
+from inlapy.inference.integration.weighted import Design, weighted_design
+from inlapy.inference.modes.optimiser import Mode
+from inlapy.inference.modes.search import leads_to
 from inlapy.support.arrays import Floats, Integers
 
-MOST_ROUNDS = 6
-# Rounds are added until the uneven weights leave this much error in any mean, in posterior sd.
-WANTED_ERROR = 0.055
-# A model with so many operations in one factorisation settles for what the self-check accepts.
-COSTLY, ACCEPTED_ERROR = 1e8, 0.1
-THETA_SAMPLES = 4096
-# A peak with less of the mass than this gets no points.
+# A region with less of the greatest one's mass than this cannot move a 2.5% quantile, and gets no points.
 NEGLIGIBLE_SHARE = 2e-3
-# The tails of a peak with less than this cannot move a result.
+# The tails of a region with less of the mass than this cannot move a result.
 SMALL_SHARE = 0.02
+# The sample that summarises the hyperparameters. It needs no conditional modes, so it can have 100 points in each tail.
+SAMPLE_SIZE = 4096
+# Every region gets at least this share of that sample, so that a small one still has a shape.
+LEAST_SAMPLE_SHARE = 0.05
+# That sample's log weights come from a ridge regression of the design's on a quadratic in the scores. The penalty is
+# worth a few points, since there may be more coefficients than points.
+REGRESSION_PENALTY = 4
+# The square and cross terms are scaled down, which penalises them more than the linear ones.
+SQUARE_SCALE = 0.35
+CROSS_SCALE = 0.5
+# A point whose log weight is lower than this, from the greatest, counts as no lower, so that it cannot bend the fit.
+LEAST_LOG_WEIGHT = -4
+# A design has no scores much beyond this, so the quadratic is not extrapolated there.
+LARGEST_FITTED_SCORE = 2.2
 
 
 @dataclass(frozen=True)
 class Integral:
-    """Weighted points, each of which belongs to one of `regions`, the greatest first.
+    """Weighted design points, each of which is owned by one of `regions`, the greatest first.
 
-    `states` and `state_weights` are a far larger sample for the summaries of the hyperparameters and structures.
-    `error` is the standard error of the worst mean, in posterior sd, and `charts` are for MCMC to propose from.
+    `states` and `state_weights` are a far larger sample, for the summaries of theta and of the inclusion patterns.
+    `error` is the standard error of the worst mean, in posterior sd, and `maps` are for MCMC to propose from.
+    The last two fields are for the self-check, and only `selection/factorised.py` sets them.
     """
 
     regions: list[Region]
-    samples: list[Sample]
+    points: list[DesignPoint]
     owners: Integers
     weights: Floats
     log_mass: float
     error: float
     failed_share: float
-    unfinished_walks: int
+    unfinished_profiles: int
     states: Floats
     state_weights: Floats
-    charts: list[Chart]
-    structure_error: float = 0.0
+    maps: list[InclusionMap]
+    unweighed_modes: int = 0
+    factorisation_error: float | None = None
 
     @property
     def shares(self) -> Floats:
         return np.bincount(self.owners, self.weights)
 
 
-def integrate_regions(every: list[Region]) -> Integral:
-    masses = np.array([region.chart.log_mass for region in every])
-    regions = [
-        every[at]
-        for at in np.lexsort((-masses, np.array([region.is_arm for region in every])))
-        if masses[at] - masses.max() > np.log(NEGLIGIBLE_SHARE)
-    ]
-    samples, owners, log_ratios, error, tried = (_unweighted if regions[0].is_batched else _weighted)(regions)
-    log_mass = float(np.logaddexp.reduce(log_ratios))
-    weights = np.exp(log_ratios - log_mass)
-    shares, scores = np.bincount(owners, weights), np.array([sample.scores for sample in samples])
-    own = [_theta_sample(r, scores[owners == at], log_ratios[owners == at], shares[at]) for at, r in enumerate(regions)]
-    states, state_weights = (np.concatenate(parts) for parts in zip(*own, strict=True))
-    failed, charts = 1 - len(samples) / tried, [region.chart for region in every]
-    unfinished = sum(
-        len(region.cut_short) for region, share in zip(regions, shares, strict=True) if share > SMALL_SHARE
-    )
+def find_regions(modes: list[Mode]) -> list[Region]:
+    """One around each distinct mode, and then any that lie towards a boundary."""
+    regions: list[Region] = []
+    for mode in modes:
+        included = mode.centre.target.included
+        alike = [region.centre for region in regions if np.array_equal(region.target.included, included)]
+        # An auxiliary variable can smooth two modes into one.
+        if not any(leads_to(mode.centre, known) for known in alike):
+            regions.append(Region.around(mode, highest=max((known.value for known in alike), default=-np.inf)))
+    # Terms that do not compete at the highest mode are taken not to compete at the others.
+    if boundaries := boundary_regions(regions[0]):
+        boundaries += [boundary for region in regions[1:] for boundary in boundary_regions(region)]
+    return regions + boundaries
+
+
+def integrate_regions(found: list[Region]) -> Integral:
+    """p(x | y) = sum_k weight_k p(x | theta_k, y), over the design points of every region that holds mass."""
+    every = list(found)
+    order = _worth_integrating(every)
+    if every[order[0]].axes.is_batched:
+        rounds = [centre_map(every[at]) for at in order]
+        design = unweighted_design(rounds)
+        for at, centred in zip(order, rounds, strict=True):
+            every[at] = centred.region
+    else:
+        design = weighted_design([every[at] for at in order])
+    regions = [every[at] for at in order]
+    log_mass = float(np.logaddexp.reduce(design.log_weights))
+    weights = np.exp(design.log_weights - log_mass)
+    shares = np.bincount(design.owners, weights)
+    samples = [_large_sample(region, design, at, shares[at]) for at, region in enumerate(regions)]
     return Integral(
-        regions, samples, owners, weights, log_mass, error, failed, unfinished, states, state_weights, charts
+        regions=regions,
+        points=design.points,
+        owners=design.owners,
+        weights=weights,
+        log_mass=log_mass,
+        error=design.error,
+        failed_share=1 - len(design.points) / design.tried,
+        unfinished_profiles=sum(len(regions[at].unfinished) for at in np.flatnonzero(shares > SMALL_SHARE)),
+        states=np.concatenate([states for states, _ in samples]),
+        state_weights=np.concatenate([own for _, own in samples]),
+        maps=[region.inclusion_map for region in every],
     )
 
 
-class _Points(NamedTuple):
-    samples: list[Sample]
-    owners: Integers
-    log_ratios: Floats
-    error: float
-    tried: int
+def _worth_integrating(regions: list[Region]) -> list[int]:
+    """The places of the regions that hold mass: the greatest first, and boundary regions last."""
+    masses = np.array([region.log_mass for region in regions])
+    order = np.lexsort((-masses, np.array([region.is_boundary for region in regions])))
+    return [at for at in order if masses[at] - masses.max() > np.log(NEGLIGIBLE_SHARE)]
 
 
-def _weighted(regions: list[Region]) -> _Points:
-    samples: list[Sample] = []
-    owned: list[int] = []
-    tried = np.zeros(len(regions))
-    shares: Floats = np.ones(len(regions))
-    for salt in range(MOST_ROUNDS):
-        normals = designs.balanced_normals(len(regions[0].centre.theta), salt)
-        for at in np.flatnonzero(shares >= shares.max() / 5).tolist():
-            found = regions[at].evaluate_round(normals, regions[at].states(normals))
-            samples, owned, tried[at] = samples + found, owned + [at] * len(found), tried[at] + len(normals)
-        owners = np.array(owned)
-        log_ratios = _log_ratios(regions, samples, owners, tried)
-        weights = np.exp(log_ratios - np.logaddexp.reduce(log_ratios))
-        shares, error = np.bincount(owners, weights), _error(samples, owners, weights)
-        if _is_enough(regions[0].model, error, salt + 1):
-            break
-    return _Points(samples, owners, log_ratios, error, int(tried.sum()))
-
-
-def _unweighted(regions: list[Region]) -> _Points:
-    rounds, errors = zip(*map(centred_round, regions), strict=True)
-    counts = [len(own) for own in rounds]
-    owners = np.repeat(np.arange(len(regions)), counts)
-    log_ratios = np.array([region.chart.log_mass for region in regions]) - np.log(counts)
-    samples = [sample for own in rounds for sample in own]
-    return _Points(samples, owners, log_ratios[owners], errors[0], len(regions) * designs.POINTS_A_ROUND)
-
-
-def _is_enough(model: Model, error: float, rounds: int) -> bool:
-    """A tether leaves its node little variance within a component, so each calls for more of them."""
-    if model.solver.factor_operations > COSTLY:
-        return error < ACCEPTED_ERROR and 2 * rounds >= len(model.tethers)
-    return error < WANTED_ERROR and rounds >= len(model.tethers)
-
-
-def _log_ratios(regions: list[Region], samples: list[Sample], owners: Integers, tried: Floats) -> Floats:
-    """Regions may overlap, so a point's weight is its value over the density of all their points together.
-
-    That is the balance heuristic of Veach and Guibas (1995).
-    """
-    thetas, structures = np.hsplit(np.array([sample.state for sample in samples]), [len(regions[0].centre.theta)])
-    densities = [
-        np.where((structures == region.model.included).all(axis=1), region.transport.log_density(thetas), -np.inf)
-        for region in regions
-    ]
-    values = np.array([sample.value + regions[owner].log_prior for sample, owner in zip(samples, owners, strict=True)])
-    return values - np.logaddexp.reduce(densities + np.log(tried)[:, None])
-
-
-def _error(samples: list[Sample], owners: Integers, weights: Floats) -> float:
-    uneven = (weights - (np.bincount(owners, weights) / np.bincount(owners))[owners]) ** 2
-    worst = 0.1 * float(uneven.sum())
-    for kind in ("nodes", "rows"):
-        # One point at a time, since a large model's moments would not fit in memory several times over.
-        moments = [getattr(sample.moments, kind) for sample in samples]
-        centre = sum(weight * mean for weight, (mean, _) in zip(weights, moments, strict=True))
-        wobble, total = np.zeros_like(centre), np.full_like(centre, 1e-300)
-        for weight, own, (mean, variance) in zip(weights, uneven, moments, strict=True):
-            square = (mean - centre) ** 2
-            wobble, total = wobble + own * square, total + weight * (square + variance)
-        worst = max(worst, float((wobble / total).max()))
-    return worst**0.5
-
-
-def _theta_sample(region: Region, scores: Floats, log_ratios: Floats, share: float) -> tuple[Floats, Floats]:
-    """Many values of theta and their weights, which come from a smooth regression of the log ratios."""
-    normals = designs.stratified_normals(2 * round(THETA_SAMPLES / 2 * max(share, 0.05)), scores.shape[1])
+def _large_sample(region: Region, design: Design, owner: int, share: float) -> tuple[Floats, Floats]:
+    """Many states through the region's map, and weights that sum to its share of the mass."""
+    pairs = round(SAMPLE_SIZE / 2 * max(share, LEAST_SAMPLE_SHARE))
+    normals = designs.stratified_normals(2 * pairs, len(region.centre.theta))
     weights = np.ones(len(normals))
-    if not region.is_batched:
-        known = _features(scores) - _features(scores).mean(axis=0)
-        ratios = np.maximum(log_ratios - log_ratios.max(), -4)
-        effects = np.linalg.solve(known.T @ known + 4 * np.eye(known.shape[1]), known.T @ ratios)
-        weights = np.exp(_features(normals) @ effects)
+    if not region.axes.is_batched:
+        own = design.owners == owner
+        features = _quadratic_features(np.array([point.scores for point in design.points])[own])
+        features = features - features.mean(axis=0)
+        log_weights = np.maximum(design.log_weights[own] - design.log_weights[own].max(), LEAST_LOG_WEIGHT)
+        penalised = features.T @ features + REGRESSION_PENALTY * np.eye(features.shape[1])
+        weights = np.exp(_quadratic_features(normals) @ np.linalg.solve(penalised, features.T @ log_weights))
     return region.states(normals), weights * share / weights.sum()
 
 
-def _features(normals: Floats) -> Floats:
-    inside = np.clip(normals, -2.2, 2.2)
+def _quadratic_features(normals: Floats) -> Floats:
+    inside = np.clip(normals, -LARGEST_FITTED_SCORE, LARGEST_FITTED_SCORE)
     first, second = np.triu_indices(inside.shape[1])
-    return np.hstack([inside, inside[:, first] * inside[:, second] * np.where(first == second, 0.35, 0.5)])
+    scales = np.where(first == second, SQUARE_SCALE, CROSS_SCALE)
+    return np.hstack([inside, inside[:, first] * inside[:, second] * scales])

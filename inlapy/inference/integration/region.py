@@ -1,26 +1,32 @@
-"""The surroundings of one peak, and the points that are evaluated there."""
+"""The surroundings of one mode: its transport map, and the design points that are evaluated through that."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inlapy.inference.gaussian.conditional import Conditional, Moments
-from inlapy.inference.gaussian.newton import Field
-from inlapy.inference.integration import axes
-from inlapy.inference.integration.charts import Chart
-from inlapy.inference.integration.ridge import Ridges
-from inlapy.inference.integration.transport import Transport
-from inlapy.inference.modes import optimiser
+from inlapy.inference.gaussian.conditional import Conditional
+from inlapy.inference.gaussian.joint import Field
+from inlapy.inference.gaussian.moments import Moments, Normals, corrected_moments
+from inlapy.inference.gaussian.target import Target
+from inlapy.inference.integration.axes import DIFFERENCE_DECREMENT, Axes, find_axes
+from inlapy.inference.integration.inclusion_maps import InclusionMap
+from inlapy.inference.integration.profiles import Profiles
+from inlapy.inference.integration.transport import TransportMap
+from inlapy.inference.modes.optimiser import Mode, maximise
 from inlapy.support import progress
 from inlapy.support.arrays import Floats
 
-MOST_RESTARTS = 3
-TOLERANCE = 0.05
+# In L. A profile that rises by more than this has found a higher mode, and not merely an inexact one.
+LARGEST_PROFILE_RISE = 0.5
+# A region that is still rising after so many sets of profiles is reported as not converged.
+MOST_EXPLORATIONS = 3
+# The Newton decrement at a design point. Its results allow for the last step, and their errors average out.
+POINT_DECREMENT = 0.05
 
 
 @dataclass(frozen=True)
-class Sample:
-    """`state` is theta followed by the structure. A model without errors keeps no arrays for them."""
+class DesignPoint:
+    """What is kept of the Gaussian at one state. A model without row effects keeps no arrays for them."""
 
     scores: Floats
     state: Floats
@@ -30,49 +36,79 @@ class Sample:
     gradient: Floats | None = None
 
 
+@dataclass(frozen=True, eq=False)
 class Region:
-    """Should its walks find ground higher than any peak known, it moves there.
+    """`unfinished` are the axes whose profiles ended early. One that `is_boundary` has no mode of its own."""
 
-    One with a `leader`, the axis that goes first, is an arm of another region and has no peak of its own.
-    """
+    centre: Conditional
+    axes: Axes
+    transport: TransportMap
+    log_inclusion_prior: float
+    converged: bool
+    unfinished: frozenset[int]
+    is_boundary: bool
 
-    def __init__(
-        self, peak: optimiser.Peak, highest: float = -np.inf, by_group: bool = False, leader: int | None = None
-    ) -> None:
-        for _ in range(MOST_RESTARTS):
-            centre = peak.centre
-            self.centre = Conditional.at(centre.model, centre.theta, centre.field, axes.TOLERANCE) or centre
-            ridges = Ridges(self.centre, axes.find_axes(self.centre, by_group, leader))
-            if at_top := ridges.highest.value < max(highest, self.centre.value) + 0.5:
+    @staticmethod
+    def around(mode: Mode, highest: float = -np.inf, by_group: bool = False, leader: int | None = None) -> "Region":
+        """Should the profiles rise above both this mode and the `highest` known value, the region moves there.
+
+        `leader` is the axis that goes first, and is given only for a boundary region.
+        """
+        for _ in range(MOST_EXPLORATIONS):
+            rough = mode.centre
+            centre = Conditional.at(rough.target, rough.theta, rough.field, DIFFERENCE_DECREMENT) or rough
+            profiles = Profiles(centre, find_axes(centre, by_group, leader))
+            at_top = profiles.highest.value < max(highest, centre.value) + LARGEST_PROFILE_RISE
+            if at_top:
                 break
-            peak = optimiser.climb(ridges.highest)
-        self.is_arm = leader is not None
-        self.converged, self.model = peak.converged and at_top, self.centre.model
-        self.cut_short, self.batches, self.transport = ridges.cut_short, ridges.axes.batches, Transport(ridges)
-        self.is_batched, self.log_prior = ridges.axes.is_batched, self.model.selection.log_prior(self.model.included)
-        self.chart = Chart(self.transport, self.model.included * 1.0, self.transport.log_mass + self.log_prior)
+            mode = maximise(profiles.highest)
+        return Region(
+            centre=centre,
+            axes=profiles.axes,
+            transport=TransportMap.through(profiles),
+            log_inclusion_prior=centre.target.log_inclusion_prior,
+            converged=mode.converged and at_top,
+            unfinished=frozenset(profiles.unfinished),
+            is_boundary=leader is not None,
+        )
+
+    @property
+    def target(self) -> Target:
+        return self.centre.target
+
+    @property
+    def log_mass(self) -> float:
+        """As the map estimates it."""
+        return self.transport.log_mass + self.log_inclusion_prior
+
+    @property
+    def inclusion_map(self) -> InclusionMap:
+        return InclusionMap(self.transport, self.target.included.astype(float), self.log_mass)
 
     def states(self, normals: Floats) -> Floats:
-        return np.hstack([self.transport.theta(normals), np.tile(self.model.included, (len(normals), 1))])
+        return np.hstack([self.transport.theta(normals), np.tile(self.target.included, (len(normals), 1))])
 
-    def evaluate_round(self, normals: Floats, states: Floats, with_gradients: bool = False) -> list[Sample]:
-        samples = []
+    def evaluate_round(self, normals: Floats, states: Floats, with_gradients: bool = False) -> list[DesignPoint]:
+        """Points without a conditional mode are left out. If that is all of them, the centre stands in."""
+        points = []
         for done, (scores, state) in enumerate(zip(normals, states, strict=True)):
             progress.tick("Integrating over the hyperparameters", done, len(normals))
             if found := self._evaluate(scores, state):
-                samples.append(_sample_of(found, scores, with_gradients))
-        return samples or [_sample_of(self.centre, 0 * normals[0], with_gradients)]
+                points.append(_design_point(found, scores, with_gradients))
+        return points or [_design_point(self.centre, np.zeros_like(normals[0]), with_gradients)]
 
     def _evaluate(self, scores: Floats, state: Floats) -> Conditional | None:
-        model, theta = self.model.at(state)
-        theta = np.clip(theta, *model.hyperparameters.bounds)
-        found = Conditional.at(model, theta, self.transport.guess(scores), TOLERANCE)
-        return found or Conditional.at(model, theta, self.centre.field, TOLERANCE)
+        target, theta = self.target.split(state)
+        theta = target.clip(theta)
+        found = Conditional.at(target, theta, self.transport.guess(scores), POINT_DECREMENT)
+        return found or Conditional.at(target, theta, self.centre.field, POINT_DECREMENT)
 
 
-def _sample_of(found: Conditional, scores: Floats, with_gradient: bool) -> Sample:
-    field, moments = found.field, found.moments()
-    if found.model.row_effect is None:
-        field, moments = Field(field.x, np.zeros(0)), replace(moments, errors=(np.zeros(0), np.zeros(0)))
-    state = np.append(found.theta, found.model.included)
-    return Sample(scores, state, found.value, field, moments, found.gradient if with_gradient else None)
+def _design_point(found: Conditional, scores: Floats, with_gradient: bool) -> DesignPoint:
+    field = found.field
+    moments = corrected_moments(found)
+    if not found.model.row_effect:
+        field = Field(field.x, np.zeros(0))
+        moments = replace(moments, row_effects=Normals(np.zeros(0), np.zeros(0)))
+    state = np.append(found.theta, found.target.included)
+    return DesignPoint(scores, state, found.value, field, moments, found.gradient if with_gradient else None)

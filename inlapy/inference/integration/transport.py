@@ -1,121 +1,188 @@
-"""A map from standard normals to theta that follows the ridges, with their skewness and their long tails."""
+"""The transport map: from standard normal scores s to theta, with the profiles' skewness, tails and bends.
+
+    z_j = F_j^-1(Phi(s_j)) + sum over earlier axes i of drag_ij(F_i^-1(Phi(s_i))),    theta = mode + root z
+
+F_j is the distribution function of exp(L) along profile j, and drag_ij is how far axis j follows axis i. The map is
+triangular, like Rosenblatt's (1952), and the drags keep volume, so its inverse and its density are exact.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from inlapy.inference.gaussian.newton import Field
-from inlapy.inference.integration.ridge import Knot, Ridges
-from inlapy.support.arrays import Floats, Integers
+from inlapy.inference.gaussian.joint import Field
+from inlapy.inference.integration.profiles import Knot, Profiles
+from inlapy.support.arrays import Booleans, Floats, Integers
 from inlapy_kernels import shear
 
-POINTS_A_SEGMENT = 32
-# The tails continue straight until the log density has fallen by this much more.
-TAIL_FALL = 9.0
+# The map is linear between these scores and beyond them. They are a twentieth of an sd apart, and pass every design.
 SCORES = np.linspace(-3.6, 3.6, 145)
-# With an axis's values z at these scores, E[z score], which is its sd if it is normal.
+# With an axis's values z at these scores, E(z s), which is its sd if it is normal.
 SD_WEIGHTS = SCORES * np.gradient(ndtr(SCORES))
+# Added to dz/ds, so that the map can be inverted even against a wall.
+LEAST_STRETCH = 1e-9
+# For the trapezium rule between two knots. Each tail gets twice as many.
+POINTS_A_SEGMENT = 32
+# Beyond the last knot L falls in a straight line by this much more, after which no mass is left.
+TAIL_FALL = 9.0
+# A tail falls by at least this over the length of the longest segment, even if the last knot's slope is flat.
+LEAST_TAIL_FALL = 0.5
+# A cubic is monotone if its ends' slopes are within this multiple of its mean slope (Fritsch and Carlson, 1980).
+MONOTONE_SLOPE = 3
+# In L over one segment. Slopes this gentle are never limited, so that a segment may hold the mode.
+GENTLE_SLOPE = 1.0
+# Points are mapped in blocks, since each needs a row of weights over all the knots.
+BLOCK_POINTS = 512
 
 
-class Profile:
-    """One axis: its value z at each of `SCORES`, and the ridge along which z drags the later axes.
+class Shear(NamedTuple):
+    """The drags, as the kernel takes them. Axis j has `knots[starts[j]:starts[j + 1]]`, each with a row of `drags`."""
 
-    Its density is a cubic through the knots' heights and slopes, with exponential tails.
+    order: Integers
+    starts: Integers
+    knots: Floats
+    drags: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TransportMap:
+    """Methods take and return a row for each point.
+
+    `quantiles` holds F_j^-1(Phi(s)) for each axis at `SCORES`. `log_widths` are the logs of the profiles' integrals, so
+    that `log_mass` would be the log integral of exp(L) if the axes were independent. `field_changes` are the moves
+    of the conditional mode from `field`, at the knots that `has_change` marks.
     """
 
-    def __init__(self, knots: list[Knot], axis: int, levelling: Floats, centre: Floats, varying: int) -> None:
-        places = np.array([knot.place for knot in knots])
-        at = places[:, axis].copy()
-        grid, heights = _interpolate(at, *np.array([(knot.height, knot.slope) for knot in knots]).T)
-        density = np.exp(heights - heights.max())
-        masses = np.cumsum(np.diff(grid, prepend=grid[0]) * (density + np.roll(density, 1)) / 2)
-        self.log_total = float(np.log(masses[-1]) + heights.max())
-        self.z = np.interp(ndtr(SCORES), masses / masses[-1], grid) + 1e-9 * SCORES
-        # Past the last knot the followers, and the field, have levelled off.
-        places[:, axis] = 0
-        self.at = np.concatenate([[at[0] - 1], at, [at[-1] + 1]])
-        self.drags = np.vstack([places[0] - levelling, places, places[-1] + levelling])
-        changes = [(_flat(knot.field) - centre)[:varying] for knot in knots if knot.field]
-        self.changes = [changes[0], *changes, changes[-1]] if len(changes) == len(knots) else []
+    mode: Floats
+    root: Floats
+    inverse_root: Floats
+    scores_grid: Floats
+    quantiles: Floats
+    shear: Shear
+    log_widths: Floats
+    log_mass: float
+    field: Field
+    field_changes: Floats
+    has_change: Booleans
 
-
-class Transport:
-    """Each axis has its own density, and drags the later axes along its ridge. That shear keeps volume.
-
-    Methods take and return a row for each point.
-    """
-
-    def __init__(self, ridges: Ridges) -> None:
-        centre, axes = ridges.centre, ridges.axes
-        self.peak, self.root, self.inverse_root = centre.theta, axes.root, np.linalg.inv(axes.root)
-        self.field, self.size = _flat(centre.field), len(centre.field.x)
-        profiles, count = [], len(self.peak)
-        # The errors of a model that has none stay at zero, and are most of a large field.
-        self.varying = len(self.field) if centre.model.row_effect else self.size
-        for axis, later in enumerate(axes.follows.T):
-            levelling = np.zeros(count)
-            levelling[later] = -np.linalg.solve(self.root[np.ix_(later, later)], self.root[later, axis])
-            profiles.append(Profile(ridges.knots[axis], axis, levelling, self.field, self.varying))
-        self.grids = (
-            np.tile(SCORES, (count, 1)),
-            np.array([profile.z for profile in profiles]).reshape(count, len(SCORES)),
+    @staticmethod
+    def through(profiles: Profiles) -> "TransportMap":
+        centre = profiles.centre
+        root = profiles.axes.root
+        count = len(root)
+        axes = [_Axis(profiles, axis) for axis in range(count)]
+        log_widths = np.log(root.diagonal()) + np.array([axis.log_integral for axis in axes])
+        changes = [change for axis in axes for change in axis.field_changes]
+        return TransportMap(
+            mode=centre.theta,
+            root=root,
+            inverse_root=np.linalg.inv(root),
+            scores_grid=np.tile(SCORES, (count, 1)),
+            quantiles=np.array([axis.quantiles for axis in axes]).reshape(count, len(SCORES)),
+            shear=Shear(
+                order=np.argsort(-profiles.axes.follows.sum(axis=0), kind="stable"),
+                starts=np.cumsum([0, *(len(axis.knots) for axis in axes)]),
+                knots=np.concatenate([np.zeros(0), *(axis.knots for axis in axes)]),
+                drags=np.vstack([np.zeros((0, count)), *(axis.drags for axis in axes)]),
+            ),
+            log_widths=log_widths,
+            log_mass=centre.value + float(log_widths.sum()),
+            field=centre.field,
+            field_changes=np.reshape(changes, (-1, len(_varying(centre.field, profiles)))),
+            has_change=np.array([bool(axis.field_changes) for axis in axes for _ in axis.knots], dtype=bool),
         )
-        self.shear = (
-            np.argsort(-axes.follows.sum(axis=0), kind="stable"),
-            np.cumsum([0, *(len(profile.at) for profile in profiles)]),
-            np.concatenate([np.zeros(0), *(profile.at for profile in profiles)]),
-            np.vstack([np.zeros((0, count)), *(profile.drags for profile in profiles)]),
-        )
-        self.changes = np.reshape([change for profile in profiles for change in profile.changes], (-1, self.varying))
-        self.has_change = np.array([bool(profile.changes) for profile in profiles for _ in profile.at], dtype=bool)
-        self.log_scales = np.log(self.root.diagonal())
-        self.log_widths = self.log_scales + np.array([profile.log_total for profile in profiles])
-        # The integral of the Laplace value, were the axes independent.
-        self.log_mass = centre.value + float(self.log_widths.sum())
 
-    def move(self, axes: Integers, offsets: Floats) -> None:
-        """Slide each of these axes' densities along its ridge, by so many of its sds."""
-        values = self.grids[1]
-        values[axes] += (offsets * (values[axes] @ SD_WEIGHTS))[:, None]
-
-    def _follow(self, points: Floats, inverse: bool) -> tuple[Floats, Floats, Floats]:
-        out, volumes = np.zeros(points.shape), np.zeros(points.shape)
-        shares = np.zeros((len(points), len(self.has_change)))
-        grids = self.grids[::-1] if inverse else self.grids
-        shear.follow(*grids, *self.shear, inverse, np.ascontiguousarray(points), out, shares, volumes)
-        return out, shares, volumes
+    def moved(self, axes: Integers, offsets: Floats) -> "TransportMap":
+        """With each of these axes' densities slid along its profile, by so many of its sds."""
+        quantiles = self.quantiles.copy()
+        quantiles[axes] += (offsets * (quantiles[axes] @ SD_WEIGHTS))[:, None]
+        return replace(self, quantiles=quantiles)
 
     def theta(self, scores: Floats) -> Floats:
-        blocks = [self._follow(scores[first : first + 512], False)[0] for first in range(0, len(scores), 512)]
-        return self.peak + np.concatenate(blocks) @ self.root.T
+        firsts = range(0, len(scores), BLOCK_POINTS)
+        blocks = [self._follow(scores[first : first + BLOCK_POINTS], inverse=False)[0] for first in firsts]
+        return self.mode + np.concatenate(blocks) @ self.root.T
 
     def scores(self, thetas: Floats) -> tuple[Floats, Floats]:
         """The inverse map, and for each axis the log of the length that a unit of its score takes up in theta."""
-        scores, _, volumes = self._follow((thetas - self.peak) @ self.inverse_root.T, True)
-        return scores, self.log_scales - volumes
+        scores, _, log_slopes = self._follow((thetas - self.mode) @ self.inverse_root.T, inverse=True)
+        return scores, np.log(self.root.diagonal()) - log_slopes
 
     def log_density(self, thetas: Floats) -> Floats:
+        """Of theta, when the scores are standard normal."""
         scores, volumes = self.scores(thetas)
         return -((scores**2 + np.log(2 * np.pi)) / 2 + volumes).sum(axis=1)
 
     def guess(self, scores: Floats) -> Field:
         """The conditional mode for one point, roughly: its changes along each axis are added up."""
-        field = self.field.copy()
-        field[: self.varying] += self._follow(scores[None], False)[1][0, self.has_change] @ self.changes
-        return Field(field[: self.size], field[self.size :])
+        knot_weights = self._follow(scores[None], inverse=False)[1][0]
+        change = knot_weights[self.has_change] @ self.field_changes
+        x = self.field.x + change[: len(self.field.x)]
+        has_row_effects = len(change) > len(x)
+        return Field(x, self.field.row_effects + change[len(x) :] if has_row_effects else self.field.row_effects)
+
+    def _follow(self, points: Floats, inverse: bool) -> tuple[Floats, Floats, Floats]:
+        """Between s and z: the mapped points, their interpolation weights on the knots, and each axis's log slope."""
+        mapped = np.zeros(points.shape)
+        log_slopes = np.zeros(points.shape)
+        knot_weights = np.zeros((len(points), len(self.has_change)))
+        grids = (self.quantiles, self.scores_grid) if inverse else (self.scores_grid, self.quantiles)
+        shear.follow(*grids, *self.shear, inverse, np.ascontiguousarray(points), mapped, knot_weights, log_slopes)
+        return mapped, knot_weights, log_slopes
 
 
-def _flat(field: Field) -> Floats:
-    return np.concatenate([field.x, field.error])
+class _Axis:
+    """One axis's part of the map. It has one more knot at each end than its profile has."""
+
+    def __init__(self, profiles: Profiles, axis: int) -> None:
+        knots = profiles.knots[axis]
+        places = np.array([knot.z for knot in knots])
+        own = places[:, axis].copy()
+        self.quantiles, self.log_integral = _quantiles(own, knots)
+        # Past the last knot, the followers' theta and the field stay as they are.
+        root = profiles.axes.root
+        later = profiles.axes.follows[:, axis]
+        levelling = np.zeros(len(root))
+        levelling[later] = -np.linalg.solve(root[np.ix_(later, later)], root[later, axis])
+        places[:, axis] = 0
+        self.knots = np.concatenate([[own[0] - 1], own, [own[-1] + 1]])
+        self.drags = np.vstack([places[0] - levelling, places, places[-1] + levelling])
+        at_centre = _varying(profiles.centre.field, profiles)
+        changes = [_varying(knot.field, profiles) - at_centre for knot in knots if knot.field]
+        self.field_changes = [changes[0], *changes, changes[-1]] if len(changes) == len(knots) else []
 
 
-def _interpolate(at: Floats, heights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """Slopes are limited as by Fritsch and Carlson (1980), so that a steep wall raises no bump before it."""
+def _varying(field: Field, profiles: Profiles) -> Floats:
+    """The row effects of a model that has none stay at zero, and would be most of a large field."""
+    return np.concatenate([field.x, field.row_effects]) if profiles.centre.model.row_effect else field.x
+
+
+def _quantiles(places: Floats, knots: list[Knot]) -> tuple[Floats, float]:
+    """The quantiles at `SCORES` of exp(height) along a profile, and the log of its integral."""
+    grid, heights = _interpolate(places, np.array([k.height for k in knots]), np.array([k.slope for k in knots]))
+    density = np.exp(heights - heights.max())
+    masses = np.cumsum(np.diff(grid, prepend=grid[0]) * (density + np.roll(density, 1)) / 2)
+    quantiles = np.interp(ndtr(SCORES), masses / masses[-1], grid) + LEAST_STRETCH * SCORES
+    return quantiles, float(np.log(masses[-1]) + heights.max())
+
+
+def _interpolate(places: Floats, heights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    """A fine grid with its heights: Hermite cubics between the knots, and straight tails beyond them.
+
+    The slopes are limited, so that a steep wall raises no bump before it.
+    """
     t = np.linspace(0, 1, POINTS_A_SEGMENT, endpoint=False)
-    widths, rises = np.diff(at)[:, None], np.diff(heights)[:, None]
-    most = np.maximum(3 * np.abs(rises), 1.0)
-    first, last = (np.clip(ends[:, None] * widths, -most, most) for ends in (slopes[:-1], slopes[1:]))
+    widths = np.diff(places)[:, None]
+    rises = np.diff(heights)[:, None]
+    steepest = np.maximum(MONOTONE_SLOPE * np.abs(rises), GENTLE_SLOPE)
+    first = np.clip(slopes[:-1, None] * widths, -steepest, steepest)
+    last = np.clip(slopes[1:, None] * widths, -steepest, steepest)
     curve = heights[:-1, None] + rises * t**2 * (3 - 2 * t) + first * t * (1 - t) ** 2 - last * t**2 * (1 - t)
     falls = np.linspace(0, TAIL_FALL, 2 * POINTS_A_SEGMENT)
-    left, right = max(slopes[0], 0.5 / widths.max(initial=1)), max(-slopes[-1], 0.5 / widths.max(initial=1))
-    grid = [at[0] - falls[:0:-1] / left, (at[:-1, None] + widths * t).ravel(), at[-1] + falls / right]
-    return np.concatenate(grid), np.concatenate([heights[0] - falls[:0:-1], curve.ravel(), heights[-1] - falls])
+    least_slope = LEAST_TAIL_FALL / widths.max(initial=1)
+    left = places[0] - falls[:0:-1] / max(slopes[0], least_slope)
+    right = places[-1] + falls / max(-slopes[-1], least_slope)
+    grid = np.concatenate([left, (places[:-1, None] + widths * t).ravel(), right])
+    return grid, np.concatenate([heights[0] - falls[:0:-1], curve.ravel(), heights[-1] - falls])

@@ -8,11 +8,16 @@ from inlapy.inference.mcmc.nuts import State, Transition
 from inlapy.support.arrays import Floats
 
 # Hoffman and Gelman's gamma is 0.05. Their wider swings, averaged over few iterations, end on too short a step.
-PULL, DELAY, FORGETTING = 0.15, 10, 0.75
+GAMMA = 0.15
+# Their t0 and kappa, which damp the first iterations and forget them.
+DELAY = 10
+FORGETTING = 0.75
 # Shares of the warm-up. The first stretch reaches the typical set, and the last tunes the step to the final mass.
 WINDOW_EDGES = (0.1, 0.25, 0.6)
 # The unit mass counts as this many draws.
 PRIOR_DRAWS = 5
+# The mean acceptance to which the step is tuned, which is Stan's default.
+TARGET_ACCEPTANCE = 0.8
 
 
 class DualAveraging:
@@ -24,7 +29,8 @@ class DualAveraging:
     def __init__(self, step_size: float, target_acceptance: float) -> None:
         self.target_acceptance = target_acceptance
         self._centre = self._latest = self._average = math.log(step_size)
-        self._count, self._shortfall = 0, 0.0
+        self._count = 0
+        self._shortfall = 0.0
 
     @property
     def step_size(self) -> float:
@@ -39,7 +45,7 @@ class DualAveraging:
     def update(self, acceptance: float) -> None:
         self._count += 1
         self._shortfall += self.target_acceptance - acceptance
-        self._latest = self._centre - math.sqrt(self._count) / PULL * self._shortfall / (self._count + DELAY)
+        self._latest = self._centre - math.sqrt(self._count) / GAMMA * self._shortfall / (self._count + DELAY)
         self._average += (self._latest - self._average) * self._count**-FORGETTING
 
 
@@ -51,8 +57,12 @@ class MassWindow:
     """
 
     def __init__(self, dimension: int) -> None:
-        self._count, self._moves, self._log_density = 0, 0, math.nan
-        self._means, self._squares = np.zeros((2, dimension)), np.zeros((2, dimension))
+        self._count = 0
+        self._moves = 0
+        self._log_density = math.nan
+        # Welford's running sums, with a row for the position and a row for the gradient.
+        self._means = np.zeros((2, dimension))
+        self._squares = np.zeros((2, dimension))
 
     def add(self, state: State) -> None:
         self._count += 1
@@ -73,8 +83,9 @@ class MassWindow:
 class Warmup:
     """Call `update` after each transition made with `step_size` and `inverse_mass`. Once `done`, both stay fixed."""
 
-    def __init__(self, dimension: int, iterations: int, target_acceptance: float = 0.8) -> None:
-        self.iterations, self.iteration = iterations, 0
+    def __init__(self, dimension: int, iterations: int, target_acceptance: float = TARGET_ACCEPTANCE) -> None:
+        self.iterations = iterations
+        self.iteration = 0
         self.inverse_mass: Floats = np.ones(dimension)
         # On a standard normal the energy error has variance proportional to dimension x step^4.
         self._averaging = DualAveraging(dimension**-0.25, target_acceptance)

@@ -11,7 +11,12 @@ from scipy.special import ndtri
 
 from inlapy.support.arrays import Booleans, Floats
 
+# Each half of a chain needs two draws to have a variance.
 MIN_DRAWS = 4
+# The tail ESS is the lesser of those of the indicators of lying below these quantiles.
+TAILS = (0.05, 0.95)
+# A rank r among n has the normal score of (r - offset) / (n + 1 - 2 offset), with Blom's offset.
+RANK_OFFSET = 0.375
 # Values handled at a time: few enough to stay in the processor's cache.
 CHUNK_VALUES = 2**16
 # A quantity whose range is below this share of its size varies by rounding alone.
@@ -47,17 +52,22 @@ def diagnose(draws: Floats) -> Convergence:
     if length < MIN_DRAWS:
         raise ValueError(f"Convergence diagnostics need at least {MIN_DRAWS} draws a chain, not {length}.")
     size = 2 * chains * (length // 2)
-    # Blom's normal scores for the ranks 1, 1.5, 2, ..., since ties share their average rank.
-    scores = ndtri((np.arange(2, 2 * size + 1) / 2 - 0.375) / (size + 0.25))
-    low, high = draws.min(axis=(0, 1)), draws.max(axis=(0, 1))
+    # Ties share their average rank, so the ranks go in halves.
+    ranks = np.arange(2, 2 * size + 1) / 2
+    scores = ndtri((ranks - RANK_OFFSET) / (size + 1 - 2 * RANK_OFFSET))
+    low = draws.min(axis=(0, 1))
+    high = draws.max(axis=(0, 1))
     finite = np.isfinite(low) & np.isfinite(high)
     constant = finite & np.isclose(low, high, rtol=ROUNDING, atol=0)
+    # A row for each of R-hat, the bulk ESS, the tail ESS and the error.
     results = np.where(constant, np.array([[1], [size], [size], [0.0]]), np.array([[np.inf], [0], [0], [np.inf]]))
-    varying, width = np.flatnonzero(finite & ~constant), max(1, CHUNK_VALUES // size)
+    varying = np.flatnonzero(finite & ~constant)
+    width = max(1, CHUNK_VALUES // size)
     for start in range(0, len(varying), width):
         chunk = varying[start : start + width]
         results[:, chunk] = _diagnose_chunk(np.ascontiguousarray(draws[:, :, chunk].transpose(2, 0, 1), float), scores)
-    return Convergence(results[0], results[1], results[2], results[3], constant)
+    rhat, bulk_ess, tail_ess, mcse = results
+    return Convergence(rhat, bulk_ess, tail_ess, mcse, constant)
 
 
 def _diagnose_chunk(draws: Floats, scores: Floats) -> tuple[Floats, ...]:
@@ -65,7 +75,7 @@ def _diagnose_chunk(draws: Floats, scores: Floats) -> tuple[Floats, ...]:
     split = np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)
     pooled = np.sort(draws.reshape(len(draws), -1))
     bulk, folded = (values.reshape(split.shape) for values in _normalise(split.reshape(len(split), -1), scores))
-    tails = [_ess((split <= _quantile(pooled, share)[:, None, None]).astype(float)) for share in (0.05, 0.95)]
+    tails = [_ess((split <= _quantile(pooled, share)[:, None, None]).astype(float)) for share in TAILS]
     mcse = pooled.std(axis=1, ddof=1) / np.sqrt(_ess(split))
     return np.maximum(_rhat(bulk), _rhat(folded)), _ess(bulk), np.minimum(*tails), mcse
 
@@ -84,7 +94,8 @@ def _normalise(values: Floats, scores: Floats) -> tuple[Floats, Floats]:
     distances = np.abs(ordered - (ordered[:, size // 2 - 1, None] + ordered[:, size // 2, None]) / 2)
     # The distances fall and then rise, and the stable sort merges such runs in linear time.
     refold = np.argsort(distances, kind="stable") + row_starts
-    bulk, folded = np.empty(values.size), np.empty(values.size)
+    bulk = np.empty(values.size)
+    folded = np.empty(values.size)
     bulk[order] = _tied_scores(ordered, scores)
     folded[order.take(refold)] = _tied_scores(distances.take(refold), scores)
     return bulk, folded
@@ -103,7 +114,8 @@ def _tied_scores(ordered: Floats, scores: Floats) -> Floats:
 def _rhat(split: Floats) -> Floats:
     """sqrt((n - 1) / n + variance of the chains' means / mean of their variances)."""
     length = split.shape[2]
-    between, within = split.mean(axis=2).var(axis=1, ddof=1), split.var(axis=2, ddof=1).mean(axis=1)
+    between = split.mean(axis=2).var(axis=1, ddof=1)
+    within = split.var(axis=2, ddof=1).mean(axis=1)
     ratio = np.divide(between, within, out=np.where(between > 0, np.inf, 0.0), where=within > 0)
     return np.sqrt((length - 1) / length + ratio)
 
@@ -113,7 +125,8 @@ def _ess(split: Floats) -> Floats:
     from scipy.fft import irfft, next_fast_len, rfft
 
     _, chains, length = split.shape
-    means, padded = split.mean(axis=2), next_fast_len(2 * length, real=True)
+    means = split.mean(axis=2)
+    padded = next_fast_len(2 * length, real=True)
     spectrum = rfft(split - means[:, :, None], padded).view(float)
     power = np.einsum("qcf,qcf->qf", spectrum, spectrum)
     covariance = irfft(power[:, ::2] + power[:, 1::2], padded)[:, :length] / (chains * length)
@@ -126,7 +139,8 @@ def _ess(split: Floats) -> Floats:
     kept = np.logical_and.accumulate(pairs[:, :-1] > 0, axis=1)
     total = (np.minimum.accumulate(pairs[:, :-1], axis=1) * kept).sum(axis=1)
     # The even lag of the first pair left out steadies the estimate for antithetic chains.
-    rows, cut = np.arange(len(split)), kept.sum(axis=1)
+    rows = np.arange(len(split))
+    cut = kept.sum(axis=1)
     even = correlation[rows, 2 * cut]
     time = 2 * total - 1 + np.where(pairs[rows, cut] >= 0, even, np.maximum(even, 0))
     size = chains * length

@@ -10,6 +10,9 @@ from inlapy.errors import FitError
 from inlapy.support.arrays import Floats
 from inlapy_kernels import trajectory
 
+# Stan's default, which allows 1,023 steps.
+DEFAULT_DEPTH = 10
+
 Density = Callable[[Floats], tuple[float, Floats]]
 
 
@@ -42,7 +45,7 @@ def transition(
     step_size: float,
     inverse_mass: Floats,
     rng: np.random.Generator,
-    max_depth: int = 10,
+    max_depth: int = DEFAULT_DEPTH,
 ) -> tuple[State, Transition]:
     """Double a leapfrog trajectory until it turns back, and draw one of its points in proportion to exp(-H).
 
@@ -54,16 +57,19 @@ def transition(
     change the position it is given, and may reuse the array that it returns.
     """
     rows, scalars = _begin(state, step_size, inverse_mass, rng, max_depth)
-    advance, shape = trajectory.advance, state.position.shape
-    outcome, depth, leapfrogs = trajectory.GROWING, 0, 0
+    shape = state.position.shape
+    outcome = trajectory.GROWING
+    depth = 0
+    leapfrogs = 0
     while outcome == trajectory.GROWING and depth < max_depth:
         side = int(rng.random() < 0.5)
-        position, uniforms = rows[trajectory.POSITION + side], rng.random(2**depth + 1)
+        position = rows[trajectory.POSITION + side]
+        uniforms = rng.random(2**depth + 1)
         for leaf in range(2**depth):
             log_density, gradient = density(position.copy())
             if gradient.shape != shape:
                 raise ValueError(f"The gradient has shape {gradient.shape}, but the position has {shape}.")
-            outcome = advance(rows, scalars, gradient, float(log_density), side, leaf, uniforms)
+            outcome = trajectory.advance(rows, scalars, gradient, float(log_density), side, leaf, uniforms)
             if outcome != trajectory.GROWING:
                 break
         leapfrogs += leaf + 1
@@ -72,7 +78,8 @@ def transition(
     chosen = State(
         rows[trajectory.CHOSEN].copy(), totals[trajectory.CHOSEN_DENSITY], rows[trajectory.CHOSEN + 1].copy()
     )
-    acceptance, divergent = totals[trajectory.ACCEPTANCE_SUM] / leapfrogs, outcome == trajectory.DIVERGED
+    acceptance = totals[trajectory.ACCEPTANCE_SUM] / leapfrogs
+    divergent = outcome == trajectory.DIVERGED
     return chosen, Transition(acceptance, leapfrogs, depth, divergent, totals[trajectory.CHOSEN_ENERGY])
 
 
@@ -83,9 +90,11 @@ def _begin(
         raise FitError(f"The sampler cannot start where the log density is {state.log_density}.")
     dimension = len(state.position)
     rows = np.empty((trajectory.STACK + trajectory.SUBTREE_ROWS * (max_depth + 1), dimension))
-    rows[trajectory.CHOSEN], rows[trajectory.CHOSEN + 1] = state.position, state.gradient
+    rows[trajectory.CHOSEN] = state.position
+    rows[trajectory.CHOSEN + 1] = state.gradient
     rows[trajectory.INVERSE_MASS] = inverse_mass
     scalars = np.zeros(trajectory.SCALAR_COUNT)
-    scalars[trajectory.STEP_SIZE], scalars[trajectory.CHOSEN_DENSITY] = step_size, state.log_density
+    scalars[trajectory.STEP_SIZE] = step_size
+    scalars[trajectory.CHOSEN_DENSITY] = state.log_density
     trajectory.begin(rows, scalars, rng.standard_normal(dimension))
     return rows, scalars

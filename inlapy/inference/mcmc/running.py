@@ -4,23 +4,24 @@ import math
 
 import numpy as np
 
+from inlapy.inference.gaussian.target import Target
 from inlapy.inference.mcmc.chain import Chain, Record
-from inlapy.lgm.model import Model
 from inlapy.support import progress
 from inlapy.support.threads import quiet_numerics
 
-# In units of work. It paces the progress bar.
-SLICE = 15.0
+# The work between two updates of the progress bar, each of which sends the model to the processes again.
+SLICE_WORK = 15.0
 
 
 def advance(
-    model: Model, chains: list[Chain], draws: int, thinning: int, cost: float, cores: int | None
+    target: Target, chains: list[Chain], draws: int, thinning: int, cost: float, cores: int | None
 ) -> tuple[list[Chain], list[Record]]:
     """`cost` is the expected work of the whole stretch."""
-    records, done = [Record() for _ in chains], 0
-    for piece in np.array_split(np.arange(draws), min(draws, math.ceil(cost / SLICE))):
+    records = [Record() for _ in chains]
+    done = 0
+    for piece in np.array_split(np.arange(draws), min(draws, math.ceil(cost / SLICE_WORK))):
         progress.tick("Sampling", done, draws)
-        tasks = [(model, chain, len(piece), thinning) for chain in chains]
+        tasks = [(target, chain, len(piece), thinning) for chain in chains]
         if cores == 1:
             results = [_run_chain(*task) for task in tasks]
         else:
@@ -28,12 +29,13 @@ def advance(
 
             workers = Parallel(min(len(chains), cores or cpu_count()), max_nbytes=None)
             results = workers(delayed(_run_chain)(*task) for task in tasks)
-        chains, done = [chain for chain, _ in results], done + len(piece)
+        chains = [chain for chain, _ in results]
+        done += len(piece)
         for record, (_, more) in zip(records, results, strict=True):
             record.extend(more)
     return chains, records
 
 
-def _run_chain(model: Model, chain: Chain, draws: int, thinning: int) -> tuple[Chain, Record]:
+def _run_chain(target: Target, chain: Chain, draws: int, thinning: int) -> tuple[Chain, Record]:
     with quiet_numerics():
-        return chain, chain.run(model, draws, thinning)
+        return chain, chain.run(target, draws, thinning)

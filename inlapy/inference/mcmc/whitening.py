@@ -1,81 +1,107 @@
-"""For one value of theta, coordinates in which the latent field and the rows' errors are nearly standard normal."""
+"""For one value of theta, coordinates in which the latent field and the row effects are nearly standard normal."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from inlapy.inference.gaussian.newton import Field, Joint, Point, find_mode
-from inlapy.inference.mcmc.stereographic import Stereographic
+from inlapy.inference.gaussian.joint import Field, Joint, Point
+from inlapy.inference.gaussian.newton import find_conditional_mode
+from inlapy.inference.gaussian.target import Target
 from inlapy.lgm.model import Model
 from inlapy.support.arrays import Floats
 
-# The centre needs only to be a fixed function of theta that is near the mode. The sampler is exact wherever it is.
-TOLERANCE = 2.0
-MOST_STEPS = 25
+# The centre needs only to be a fixed function of theta that is near the mode, since the sampler is exact wherever it
+# is. So Newton's method stops at a large decrement or after a few steps, and takes a short last step from H alone.
+CENTRE_DECREMENT = 2.0
+MOST_CENTRE_STEPS = 25
+SHORT_STEP_DECREMENT = 0.5
+
+
+class _Evaluation(NamedTuple):
+    """`ignored` are the position's parts that move nothing, and `tangents` are for `Coordinates.pull_back`."""
+
+    point: Point
+    log_density: float
+    ignored: Floats
+    tangents: Floats
+    correction_gradient: Floats | float
 
 
 class Whitening:
-    """x = centre + B z with B B' = S, and each row's error is its conditional mean plus u / sqrt(w + tau).
+    """x = centre + B z with B B' = S, and each row effect is its conditional mean plus e / sqrt(w + tau).
 
-    The position (z, u) keeps its meaning as theta changes, which removes the funnel between a scale and its field.
+    The position (z, e) keeps its meaning as theta changes, which removes the funnel between a scale and its field.
     The parts of z that B ignores, one for each constraint, are standard normal.
     """
 
-    def __init__(self, model: Model, theta: Floats, guess: Field) -> None:
-        self.model, self.joint = model, Joint(model, model.hyperparameters.at(theta))
-        mode = find_mode(self.joint, guess, TOLERANCE, MOST_STEPS, TOLERANCE / 4)
-        expansion, self.factorisations = mode.expansion, mode.steps
-        self.rounding = expansion.point.rounding
-        self.factor, self.precision, self.ignored = expansion.factor, expansion.precision, expansion.factor.ignored
-        self.centre = expansion.point.x + mode.step
-        self.chart = Stereographic(model.spheres, expansion.point.x) if model.spheres else None
-        self.absorbed, self.error_sd = 1 - expansion.kept, np.sqrt(expansion.spread)
-        self.error_offset = expansion.point.error + expansion.error_step + self.absorbed * expansion.point.base
+    def __init__(self, target: Target, theta: Floats, guess: Field) -> None:
+        self.target = target
+        self.model = target.model
+        self.joint = Joint(target, theta)
+        mode = find_conditional_mode(self.joint, guess, CENTRE_DECREMENT, MOST_CENTRE_STEPS, SHORT_STEP_DECREMENT)
+        expansion = mode.expansion
+        point = expansion.point
+        self.factorisations = mode.steps
+        self.rounding = point.rounding
+        self.factor = expansion.factor
+        self.precision = expansion.precision
+        self.ignored = expansion.factor.ignored
+        self.centre = point.x + mode.step
+        self.coordinates = self.model.space.coordinates(point.x)
+        # A row effect's conditional mean is `effect_offset` - `absorbed` times the rest of the predictor.
+        self.absorbed = 1 - expansion.kept
+        self.effect_offset = point.row_effects + expansion.effect_step + self.absorbed * point.base
+        self.effect_sd = np.sqrt(expansion.effect_variance)
         self.log_constant = self.joint.log_constant - self.factor.log_determinant / 2
-        if model.row_effect is not None:
-            self.log_constant += float(np.log(self.error_sd).sum())
+        if self.model.row_effect:
+            self.log_constant += float(np.log(self.effect_sd).sum())
 
     def point(self, position: Floats) -> Point:
-        return self._evaluate(position)[0]
+        return self._evaluate(position).point
 
     def log_density(self, position: Floats) -> float:
         """Of theta and the position together, Jacobian included."""
-        return self._evaluate(position)[1]
-
-    def _evaluate(self, position: Floats) -> tuple[Point, float, Floats, Floats]:
-        model, split = self.model, len(self.ignored)
-        x = tangents = self.centre + self.factor.colour(position[:split])
-        idle = position[:split] @ self.ignored
-        value = self.log_constant - float(idle @ idle) / 2
-        if self.chart:
-            x, tangents, log_jacobian = self.chart.project(x)
-            value += log_jacobian + self.chart.spheres.fold(x, self.joint.hyper.weights)[0]
-        base, jacobian = model.predictor.linearise(x)
-        error = self.error_offset - self.absorbed * base
-        if model.row_effect is not None:
-            error += self.error_sd * position[split:]
-        point = Point(self.joint, Field(x, error), (base, jacobian))
-        return point, value + point.value, idle, tangents
+        return self._evaluate(position).log_density
 
     def density_and_gradient(self, position: Floats) -> tuple[float, Floats]:
-        model, split, (point, value, idle, tangents) = self.model, len(self.ignored), self._evaluate(position)
-        score, gradient = model.likelihood.derivatives(point.eta, self.joint.hyper.family)[0], np.empty(len(position))
-        if self.joint.error_precision is not None:
-            by_error = score - self.joint.error_precision * point.error
-            score, gradient[split:] = score - self.absorbed * by_error, self.error_sd * by_error
-        by_field = model.predictor.multiply_transposed(point.jacobian, score) - point.pull
-        if self.chart:
-            by_field += self.chart.spheres.fold(point.x, self.joint.hyper.weights)[1]
-            self.chart.pull_back(by_field, point.x, tangents)
-        gradient[:split] = self.factor.colour_transposed(by_field) - self.ignored @ idle
-        return value, gradient
+        found = self._evaluate(position)
+        point = found.point
+        size = len(self.ignored)
+        gradient = np.empty(len(position))
+        score = self.model.likelihood.derivatives(point.eta, self.joint.hyper.family)[0]
+        if self.joint.row_effect_precision is not None:
+            by_effect = score - self.joint.row_effect_precision * point.row_effects
+            gradient[size:] = self.effect_sd * by_effect
+            score = score - self.absorbed * by_effect
+        by_field = self.target.predictor.multiply_transposed(point.jacobian, score) - point.penalty_gradient
+        by_field += found.correction_gradient
+        self.coordinates.pull_back(by_field, point.x, found.tangents)
+        gradient[:size] = self.factor.colour_transposed(by_field) - self.ignored @ found.ignored
+        return found.log_density, gradient
 
     def position(self, point: Point, rng: np.random.Generator) -> Floats:
-        """The inverse of `point`, with new values for the parts that it ignores."""
-        move = (self.chart.unproject(point.x) if self.chart else point.x) - self.centre
+        """The inverse of `point`: z = B'H (x - centre), with new values for the parts that B ignores."""
+        move = self.coordinates.to_plane(point.x) - self.centre
         white = self.factor.colour_transposed(self.model.pattern.multiply(self.precision, move))
         white += self.ignored @ rng.standard_normal(self.ignored.shape[1])
-        if self.model.row_effect is None:
+        if not self.model.row_effect:
             return white
-        return np.concatenate([white, (point.error - self.error_offset + self.absorbed * point.base) / self.error_sd])
+        deviations = point.row_effects - self.effect_offset + self.absorbed * point.base
+        return np.concatenate([white, deviations / self.effect_sd])
+
+    def _evaluate(self, position: Floats) -> _Evaluation:
+        size = len(self.ignored)
+        white = position[:size]
+        x, tangents, log_jacobian = self.coordinates.to_space(self.centre + self.factor.colour(white))
+        base, jacobian = self.target.predictor.linearise(x)
+        row_effects = self.effect_offset - self.absorbed * base
+        if self.model.row_effect:
+            row_effects += self.effect_sd * position[size:]
+        point = Point(self.joint, Field(x, row_effects), (base, jacobian))
+        ignored = white @ self.ignored
+        correction = self.model.space.sign_correction(x, self.joint.hyper.weights)
+        rest = self.log_constant - float(ignored @ ignored) / 2 + (log_jacobian + correction.value)
+        return _Evaluation(point, rest + point.value, ignored, tangents, correction.by_field)
 
 
 def dimension(model: Model) -> int:

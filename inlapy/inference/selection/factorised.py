@@ -1,4 +1,12 @@
-"""Selection among too many structures to visit: each series is weighed alone, with the others at their best."""
+"""Selection among too many inclusion patterns to visit.
+
+The log evidence of a pattern is taken to be a sum over blocks, each of which is one series or coefficient:
+
+    log p(y | pattern) = log p(y | base) + sum_b log [p(y | base with only block b as in the pattern) / p(y | base)]
+
+The base is the likeliest pattern. Patterns are sampled with that sum as their likelihood, and the self-check compares
+it with the evidence of some of them.
+"""
 
 from dataclasses import replace
 
@@ -7,177 +15,236 @@ import numpy as np
 from inlapy.errors import FitError
 from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.integration import designs
-from inlapy.inference.integration.charts import Composite, Unit
-from inlapy.inference.integration.integral import SMALL_SHARE, THETA_SAMPLES, Integral
-from inlapy.inference.integration.region import Region
-from inlapy.inference.integration.unweighted import centred_round
-from inlapy.inference.modes.optimiser import Peak
-from inlapy.inference.selection.structures import climb_with
+from inlapy.inference.integration.inclusion_maps import Block, CompositeMap
+from inlapy.inference.integration.integral import SMALL_SHARE, Integral
+from inlapy.inference.integration.region import DesignPoint, Region
+from inlapy.inference.integration.unweighted import centre_map
+from inlapy.inference.modes.optimiser import Mode
+from inlapy.inference.modes.search import leads_to, serious
+from inlapy.inference.selection.enumeration import maximise_including
 from inlapy.lgm.model import Model
 from inlapy.support import progress
 from inlapy.support.arrays import Booleans, Floats
 
-MOST_PASSES = 4
+# The base is replaced while another pattern is likelier by this much in log probability. Each new base costs a region
+# and a whole table, so there are only a few.
+LEAST_BASE_GAIN = 1
+MOST_BASES = 4
+# Sweeps of the Gibbs sampler, which need no conditional modes. They leave an error of about 0.01 in a probability.
 SWEEPS = 3000
-CHECKED_STRUCTURES = 8
+WARMUP_SWEEPS = 100
+# Every so many sweeps are enough to tell a block's commonest code.
+THINNING = 5
+# One round of points stands for all the lesser patterns, so it is the most typical of this many random choices.
+CANDIDATE_CHOICES = 200
+# The patterns of that round on which the sum is checked, at one conditional mode each.
+CHECKED_PATTERNS = 8
+# The Newton decrement for a log evidence, which is a difference of two values of L.
+EVIDENCE_DECREMENT = 0.01
+
+# For each block, the log ratio of the evidence under each of its codes.
+Table = list[Floats]
 
 
-def integrate_structures(full: Peak) -> Integral:
-    """`full` has every coefficient included."""
-    model, region = full.centre.model, Region(full, by_group=True)
-    units, width = _units(model), max(len(unit.indicators) for unit in _units(model))
-    by_state, unfinished = {2**width - 1: region.transport}, {2**width - 1: _unfinished(region, units)}
-    for state in range(2**width - 1) if any(len(unit.axes) for unit in units) else ():
-        alike = Region(_climb(_with_states(model, units, [state] * len(units)), full.centre), by_group=True)
-        by_state[state], unfinished[state] = alike.transport, _unfinished(alike, units)
-    for remaining in reversed(range(MOST_PASSES)):
-        chart = Composite(region.transport, region.chart.chances, 0.0, region.model.included, units, by_state)
-        table = _weigh_units(region, chart)
-        structures = _sample_structures(region.model, units, table)
-        best = _with_states(
-            model, units, [int(np.bincount([u.state(s) for s in structures[::5]]).argmax()) for u in units]
-        )
-        gain = _predicted(table, units, best) + model.selection.log_prior(best) - region.log_prior
-        if gain < 1 or not remaining:
-            break
-        region = Region(_climb(best, region.centre, _centre(chart, best)), by_group=True)
-    borrowed = sum(
-        np.mean([units[at].state(each) == state for each in structures[::5]]) > SMALL_SHARE
-        for state, doubtful in unfinished.items()
-        for at in doubtful
-        if state != units[at].state(chart.base)
+def integrate_factorised(modes: list[Mode]) -> Integral:
+    """The modes have every coefficient included. Only the highest is used, and the other serious ones are counted."""
+    best, *others = serious(modes)
+    blocks = _blocks(best.model)
+    full = Region.around(modes[0], by_group=True)
+    by_code = _regions_by_code(full, best, blocks)
+    region, composite, table, patterns = _find_base(full, blocks, by_code)
+    integral = _integrate(region, composite, table, patterns)
+    return replace(
+        integral,
+        unfinished_profiles=integral.unfinished_profiles + _borrowed_unfinished(composite, by_code, patterns),
+        unweighed_modes=sum(not leads_to(other, best) for other in others),
     )
-    integral = _integrate(region, replace(chart, chances=structures.mean(axis=0)), table, structures)
-    return replace(integral, unfinished_walks=integral.unfinished_walks + int(borrowed))
 
 
-def _unfinished(region: Region, units: list[Unit]) -> list[int]:
-    """The units that cannot rely on this region's map for their own hyperparameters."""
-    axes = region.cut_short if region.converged else set(range(len(region.centre.theta)))
-    return [at for at, unit in enumerate(units) if axes.intersection(unit.axes)]
-
-
-def _units(model: Model) -> list[Unit]:
+def _blocks(model: Model) -> list[Block]:
     """A group's hyperparameters go with the first of its series that has some of its own."""
+    series = {term.name: term for term in model.terms if term.prior.coefficients}
     members: dict[object, list[int]] = {}
-    trends = {term.name: term for term in model.terms if term.prior.coefficients}
     for place, each in enumerate(model.selection.indicators):
-        members.setdefault((each.term, each.group) if each.term in trends else place, []).append(place)
-    groups, units = np.array([label.group for label in model.hyperparameters.labels], dtype=object), []
+        members.setdefault((each.term, each.group) if each.term in series else place, []).append(place)
+    unclaimed = np.array([label.group for label in model.hyperparameters.labels], dtype=object)
+    blocks = []
     for places in members.values():
         first = model.selection.indicators[places[0]]
-        owns = first.term in trends and not trends[first.term].shared and first.group
-        units.append(Unit(np.array(places), np.flatnonzero(groups == (first.group if owns else None))))
-        groups[units[-1].axes] = ""
-    return units
+        has_own = first.term in series and not series[first.term].shared and first.group
+        axes = np.flatnonzero(unclaimed == (first.group if has_own else None))
+        unclaimed[axes] = ""
+        blocks.append(Block(np.array(places), axes))
+    return blocks
 
 
-def _with_states(model: Model, units: list[Unit], states: list[int]) -> Booleans:
-    included = model.included
-    for unit, state in zip(units, states, strict=True):
-        included = unit.changed(included, state)
+def _regions_by_code(full: Region, start: Conditional, blocks: list[Block]) -> dict[int, Region]:
+    """For each code, the region with every block given that code. Blocks without hyperparameters need none."""
+    all_included = 2 ** max(len(block.indicators) for block in blocks) - 1
+    regions = {all_included: full}
+    if any(len(block.axes) for block in blocks):
+        for code in range(all_included):
+            included = _with_codes(full.target.included, blocks, [code] * len(blocks))
+            regions[code] = _region_including(included, start)
+    return regions
+
+
+def _find_base(
+    region: Region, blocks: list[Block], by_code: dict[int, Region]
+) -> tuple[Region, CompositeMap, Table, Booleans]:
+    """The base's region, the map and the table around it, and a sample of patterns."""
+    model = region.centre.model
+    transports = {code: own.transport for code, own in by_code.items()}
+    for count in range(1, MOST_BASES + 1):
+        base = region.target.included
+        composite = CompositeMap(region.transport, base.astype(float), 0.0, base, blocks, transports)
+        table = _weigh_blocks(region, composite)
+        patterns = _sample_patterns(model, blocks, table)
+        commonest = [int(np.bincount(_codes(block, patterns)).argmax()) for block in blocks]
+        best = _with_codes(base, blocks, commonest)
+        gain = _summed(table, blocks, best) + model.selection.log_prior(best) - region.log_inclusion_prior
+        if gain < LEAST_BASE_GAIN or count == MOST_BASES:
+            break
+        region = _region_including(best, region.centre, composite.mode(best))
+    return region, replace(composite, chances=patterns.mean(axis=0)), table, patterns
+
+
+def _codes(block: Block, patterns: Booleans) -> list[int]:
+    return [block.code(pattern) for pattern in patterns[::THINNING]]
+
+
+def _with_codes(included: Booleans, blocks: list[Block], codes: list[int]) -> Booleans:
+    for block, code in zip(blocks, codes, strict=True):
+        included = block.recoded(included, code)
     return included
 
 
-def _climb(included: Booleans, near: Conditional, theta: Floats | None = None) -> Peak:
-    if (peak := climb_with(included, near, theta)) is None:
+def _region_including(included: Booleans, near: Conditional, theta: Floats | None = None) -> Region:
+    mode = maximise_including(included, near, theta)
+    if mode is None:
         raise FitError("No mode of the latent field could be found once some coefficients were set to zero.")
-    return peak
+    return Region.around(mode, by_group=True)
 
 
-def _centre(chart: Composite, included: Booleans) -> Floats:
-    theta = chart.transport.peak.copy()
-    for transport, own in chart.departures(included):
-        theta[own] = transport.peak[own]
-    return theta
-
-
-def _log_ratio(region: Region, chart: Composite, included: Booleans) -> float:
-    """The evidence for a structure over that for the region's own: its peak's height, and its units' own widths."""
-    found = Conditional.at(region.model.with_structure(included), _centre(chart, included), region.centre.field, 0.01)
-    if found is None:
-        return -np.inf
-    root, width = region.transport.root.copy(), 0.0
-    for transport, own in chart.departures(included):
-        root[own] = transport.root[own]
-        width += float((transport.log_widths - region.transport.log_widths)[own].sum())
-    # What a further climb would gain, where it is short enough for the curvature to tell.
-    slope = float(np.linalg.norm(found.gradient @ root))
-    return found.value - region.centre.value + width + min(slope**2 / 2, slope)
-
-
-def _weigh_units(region: Region, chart: Composite) -> list[Floats]:
-    table, base = [], region.model.included
-    for done, unit in enumerate(chart.units):
-        progress.tick("Comparing structures", done, len(chart.units))
-        states = range(2 ** len(unit.indicators))
-        table.append(
-            np.array(
-                [0.0 if s == unit.state(base) else _log_ratio(region, chart, unit.changed(base, s)) for s in states]
-            )
-        )
+def _weigh_blocks(region: Region, composite: CompositeMap) -> Table:
+    table = []
+    for done, block in enumerate(composite.blocks):
+        progress.tick("Comparing inclusion patterns", done, len(composite.blocks))
+        ratios = np.zeros(2 ** len(block.indicators))
+        for code in range(len(ratios)):
+            if code != block.code(composite.base):
+                ratios[code] = _log_evidence_ratio(region, composite, block.recoded(composite.base, code))
+        table.append(ratios)
     return table
 
 
-def _predicted(table: list[Floats], units: list[Unit], included: Booleans) -> float:
-    return float(sum(own[unit.state(included)] for own, unit in zip(table, units, strict=True)))
+def _log_evidence_ratio(region: Region, composite: CompositeMap, included: Booleans) -> float:
+    """Of a pattern over the base: the change in the height of the mode, plus that in its blocks' own log widths."""
+    target = region.target.including(included)
+    found = Conditional.at(target, composite.mode(included), region.centre.field, EVIDENCE_DECREMENT)
+    if found is None:
+        return -np.inf
+    root = region.transport.root.copy()
+    widening = 0.0
+    for transport, axes in composite.departures(included):
+        root[axes] = transport.root[axes]
+        widening += float((transport.log_widths - region.transport.log_widths)[axes].sum())
+    # What maximising would gain. The quadratic is trusted up to two sd, and the gain grows linearly beyond.
+    slope = float(np.linalg.norm(found.gradient @ root))
+    return found.value - region.centre.value + widening + min(slope**2 / 2, slope)
 
 
-def _sample_structures(model: Model, units: list[Unit], table: list[Floats]) -> Booleans:
-    """Gibbs sampling of the indicators and the probits' fields, with the table in place of the likelihood."""
-    selection, rng, width = model.selection, np.random.default_rng(0), max(len(unit.indicators) for unit in units)
+def _summed(table: Table, blocks: list[Block], included: Booleans) -> float:
+    return float(sum(ratios[block.code(included)] for ratios, block in zip(table, blocks, strict=True)))
+
+
+def _sample_patterns(model: Model, blocks: list[Block], table: Table) -> Booleans:
+    """Gibbs sampling of the blocks' codes and the probits' fields, with the table in place of the likelihood."""
+    selection = model.selection
+    rng = np.random.default_rng(0)
+    width = max(len(block.indicators) for block in blocks)
     bits = (np.arange(2**width)[:, None] >> np.arange(width) & 1).astype(bool)
-    members = np.array(
-        [np.pad(unit.indicators, (0, width - len(unit.indicators)), constant_values=-1) for unit in units]
-    )
-    evidence = np.array([np.pad(own, (0, 2**width - len(own)), constant_values=-np.inf) for own in table])
-    means, draws = selection.first_means, np.zeros((SWEEPS + 100, len(selection) + 1), dtype=bool)
+    # Narrow blocks are padded with a spare indicator at the end, and with codes that have no evidence.
+    members = np.full((len(blocks), width), len(selection))
+    evidence = np.full((len(blocks), 2**width), -np.inf)
+    for at, (block, ratios) in enumerate(zip(blocks, table, strict=True)):
+        members[at, : len(block.indicators)] = block.indicators
+        evidence[at, : len(ratios)] = ratios
+    means = selection.first_means
+    draws = np.zeros((WARMUP_SWEEPS + SWEEPS, len(selection) + 1), dtype=bool)
     for included in draws:
         priors = selection.log_chances(bits, np.append(means, 0)[members][:, None]).sum(axis=2)
-        included[members] = bits[(evidence + priors + rng.gumbel(size=priors.shape)).argmax(axis=1)]
+        codes = (evidence + priors + rng.gumbel(size=priors.shape)).argmax(axis=1)
+        included[members] = bits[codes]
         means = selection.redraw(means, included[:-1], rng)
-    return draws[100:, :-1]
+    return draws[WARMUP_SWEEPS:, :-1]
 
 
-def _integrate(region: Region, chart: Composite, table: list[Floats], structures: Booleans) -> Integral:
-    """The likeliest structure has points of its own, so that it can be had alone."""
-    size, rng, (_, error) = len(region.centre.theta), np.random.default_rng(0), centred_round(region)
-    distinct, kinds, counts = np.unique(structures, axis=0, return_inverse=True, return_counts=True)
-    likeliest, share = distinct[counts.argmax()], counts.max() / len(structures)
-
-    def states(normals: Floats, chosen: Booleans) -> Floats:
-        return np.array([np.append(chart.theta(*pair), pair[1]) for pair in zip(normals, chosen, strict=True)])
-
-    normals, others = (
-        np.resize(designs.balanced_normals(size, 0), (designs.POINTS_A_ROUND, size)),
-        structures[kinds.ravel() != counts.argmax()],
-    )
-    rounds = [(region.evaluate_round(normals, states(normals, np.tile(likeliest, (len(normals), 1)))), share)]
-    doubt = 0.0
+def _integrate(region: Region, composite: CompositeMap, table: Table, patterns: Booleans) -> Integral:
+    """One round of points for the likeliest pattern, so that it can be had alone, and one for all the others."""
+    region, _, error = centre_map(region)
+    composite = composite.with_transport(region.transport)
+    distinct, kinds, counts = np.unique(patterns, axis=0, return_inverse=True, return_counts=True)
+    likeliest = distinct[counts.argmax()]
+    share = counts.max() / len(patterns)
+    others = patterns[kinds.ravel() != counts.argmax()]
+    rounds = [(_evaluate(region, composite, np.tile(likeliest, (designs.POINTS_A_ROUND, 1))), share)]
+    factorisation_error = None
     if len(others):
-        picks = (others[rng.integers(len(others), size=len(normals))] for _ in range(200))
-        typical = min(picks, key=lambda pick: ((pick.mean(axis=0) - others.mean(axis=0)) ** 2).sum())
-        rounds.append((region.evaluate_round(normals, states(normals, typical)), 1 - share))
-        gaps = [_log_ratio(region, chart, s) - _predicted(table, chart.units, s) for s in typical[:CHECKED_STRUCTURES]]
-        changed = (typical[:CHECKED_STRUCTURES] != chart.base).sum(axis=1).mean()
-        doubt = float(np.sqrt(np.mean(np.square(gaps)) / max(changed, 1)))
-    samples = [sample for own, _ in rounds for sample in own]
-    weights = np.concatenate([np.full(len(own), total / len(own)) for own, total in rounds])
-    many = states(designs.stratified_normals(min(THETA_SAMPLES, SWEEPS), size), structures)
-    log_mass = region.transport.log_mass + _predicted(table, chart.units, likeliest)
-    log_mass += region.model.selection.log_prior(likeliest) - np.log(share)
-    failed, owners = 1 - len(samples) / (len(rounds) * len(normals)), np.zeros(len(samples), dtype=int)
+        typical = _typical_round(others)
+        rounds.append((_evaluate(region, composite, typical), 1 - share))
+        factorisation_error = _factorisation_error(region, composite, table, typical[:CHECKED_PATTERNS])
+    points = [point for own, _ in rounds for point in own]
+    log_evidence = region.transport.log_mass + _summed(table, composite.blocks, likeliest)
+    log_odds = region.centre.model.selection.log_prior(likeliest) - np.log(share)
     return Integral(
-        [region],
-        samples,
-        owners,
-        weights,
-        log_mass,
-        error,
-        failed,
-        len(region.cut_short),
-        many,
-        np.full(len(many), 1 / len(many)),
-        [chart],
-        doubt,
+        regions=[region],
+        points=points,
+        owners=np.zeros(len(points), dtype=int),
+        weights=np.concatenate([np.full(len(own), total / len(own)) for own, total in rounds]),
+        log_mass=log_evidence + log_odds,
+        error=error,
+        failed_share=1 - len(points) / (len(rounds) * designs.POINTS_A_ROUND),
+        unfinished_profiles=len(region.unfinished),
+        states=_states(composite, designs.stratified_normals(len(patterns), len(region.centre.theta)), patterns),
+        state_weights=np.full(len(patterns), 1 / len(patterns)),
+        maps=[composite],
+        factorisation_error=factorisation_error,
     )
+
+
+def _states(composite: CompositeMap, normals: Floats, patterns: Booleans) -> Floats:
+    pairs = zip(normals, patterns, strict=True)
+    return np.array([np.append(composite.theta(scores, included), included) for scores, included in pairs])
+
+
+def _evaluate(region: Region, composite: CompositeMap, patterns: Booleans) -> list[DesignPoint]:
+    size = len(region.centre.theta)
+    normals = np.resize(designs.balanced_normals(size, 0), (len(patterns), size))
+    return region.evaluate_round(normals, _states(composite, normals, patterns))
+
+
+def _typical_round(patterns: Booleans) -> Booleans:
+    """A round's worth of these patterns whose inclusion frequencies are close to those of them all."""
+    rng = np.random.default_rng(0)
+    frequencies = patterns.mean(axis=0)
+    choices = (patterns[rng.integers(len(patterns), size=designs.POINTS_A_ROUND)] for _ in range(CANDIDATE_CHOICES))
+    return min(choices, key=lambda choice: ((choice.mean(axis=0) - frequencies) ** 2).sum())
+
+
+def _factorisation_error(region: Region, composite: CompositeMap, table: Table, patterns: Booleans) -> float:
+    """The root mean square gap between a pattern's log evidence and the sum, for each indicator that it changes."""
+    gaps = [_log_evidence_ratio(region, composite, own) - _summed(table, composite.blocks, own) for own in patterns]
+    changed = (patterns != composite.base).sum(axis=1).mean()
+    return float(np.sqrt(np.mean(np.square(gaps)) / max(changed, 1)))
+
+
+def _borrowed_unfinished(composite: CompositeMap, by_code: dict[int, Region], patterns: Booleans) -> int:
+    """How many times a block takes its axes, in more than a small share of patterns, from a map that is in doubt."""
+    count = 0
+    for code, region in by_code.items():
+        doubtful = region.unfinished if region.converged else frozenset(range(len(region.centre.theta)))
+        for block in composite.blocks:
+            if doubtful.intersection(block.axes) and code != block.code(composite.base):
+                count += int(np.mean(np.equal(_codes(block, patterns), code)) > SMALL_SHARE)
+    return count

@@ -15,20 +15,20 @@ from inlapy.lgm.tethers import Tethers
 MIXTURE = {
     "weights": "weights",
     "thetas": "thetas",
-    "node_modes": "nodes_modes",
-    "row_effect_modes": "error_modes",
-    "node_moments": "nodes_moments",
-    "predictor_moments": "row_moments",
-    "row_effect_moments": "error_moments",
+    "node_modes": "node_modes",
+    "row_effect_modes": "row_effect_modes",
+    "node_moments": "node_moments",
+    "predictor_moments": "predictor_moments",
+    "row_effect_moments": "row_effect_moments",
     "theta_sample": "theta_sample",
-    "theta_sample_weights": "theta_weights",
-    "linearisation_point": "nodes_tangent",
-    "auxiliary": "tethers",
+    "theta_sample_weights": "theta_sample_weights",
+    "linearisation_point": "linearisation_point",
+    "auxiliary": "auxiliary",
 }
 CHAINS = {
     "theta_draws": "thetas",
-    "node_draws": "nodes_draws",
-    "row_effect_draws": "error_draws",
+    "node_draws": "node_draws",
+    "row_effect_draws": "row_effect_draws",
     "statistics": "statistics",
 }
 # The columns of the array `statistics`.
