@@ -2,12 +2,12 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 
 @contextmanager
@@ -16,57 +16,80 @@ def quiet_numerics() -> Iterator[None]:
 
     Overflow at a trial point is expected and is checked for where it matters, so it raises no warning.
     """
-    with _without_openmp(), _ONE_BLAS_THREAD, np.errstate(all="ignore"):
+    with _PROCESS_LIMIT, _thread_limit(), _without_teams(), np.errstate(all="ignore"):
         yield
 
 
 @cache
-def _libraries(interface: str) -> ThreadpoolController:
+def _libraries() -> list[LibController]:
     # A controller sees only the libraries that are already loaded.
     with suppress(ImportError):
         import_module("sksparse.cholmod")
-    return ThreadpoolController().select(user_api=interface)
+    return ThreadpoolController().lib_controllers
 
 
-class _OneBlasThread:
-    """BLAS has one limit for the whole process, so the first caller to enter sets it and the last to leave lifts it."""
+def _is_process_wide(library: LibController) -> bool:
+    """The OpenBLAS of NumPy's and SciPy's wheels has one limit for all threads. OpenMP and MKL have one for each."""
+    return library.internal_api == "openblas" and library.threading_layer != "openmp"
+
+
+def _set_limits(limits: dict[LibController, int]) -> None:
+    for library, count in limits.items():
+        library.set_num_threads(count)
+        # Recent releases of threadpoolctl otherwise ignore every thread but the first that set the limit.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+
+
+def _limit_to_one(process_wide: bool) -> dict[LibController, int]:
+    """Returns the limits that the libraries of this kind had before."""
+    before = {own: own.num_threads for own in _libraries() if _is_process_wide(own) == process_wide}
+    _set_limits(dict.fromkeys(before, 1))
+    return before
+
+
+class _ProcessLimit:
+    """The first thread to enter sets it and the last to leave lifts it, so that none changes another's numbers."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._callers = 0
-        self._limit = ExitStack()
+        self._inside = 0
+        self._before: dict[LibController, int] = {}
 
     def __enter__(self) -> None:
         with self._lock:
-            if not self._callers:
-                self._limit.enter_context(_libraries("blas").limit(limits=1))
-            self._callers += 1
+            if not self._inside:
+                self._before = _limit_to_one(process_wide=True)
+            self._inside += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._callers -= 1
-            if not self._callers:
-                self._limit.close()
+            self._inside -= 1
+            if not self._inside:
+                _set_limits(self._before)
 
 
-_ONE_BLAS_THREAD = _OneBlasThread()
+_PROCESS_LIMIT = _ProcessLimit()
 
 
 @contextmanager
-def _without_openmp() -> Iterator[None]:
-    """OpenMP's limits belong to the calling thread.
+def _thread_limit() -> Iterator[None]:
+    before = _limit_to_one(process_wide=False)
+    try:
+        yield
+    finally:
+        _set_limits(before)
 
-    CHOLMOD asks for four threads whatever the limit, and they spin against each other on busy cores. So parallel
-    regions are switched off as well.
-    """
-    openmp = _libraries("openmp")
-    libraries = [own.dynlib for own in openmp.lib_controllers]
+
+@contextmanager
+def _without_teams() -> Iterator[None]:
+    """CHOLMOD asks OpenMP for four threads whatever the limit, and they spin against each other on busy cores."""
+    libraries = [own.dynlib for own in _libraries() if own.user_api == "openmp"]
     levels = [(own, own.omp_get_max_active_levels()) for own in libraries if hasattr(own, "omp_get_max_active_levels")]
     for library, _ in levels:
         library.omp_set_max_active_levels(0)
     try:
-        with openmp.limit(limits=1):
-            yield
+        yield
     finally:
         for library, level in levels:
             library.omp_set_max_active_levels(level)

@@ -1,4 +1,4 @@
-"""Integration over free hyperparameters and structures, against quadrature and enumeration."""
+"""Integration over free hyperparameters and inclusion patterns, against quadrature and enumeration."""
 
 import itertools
 from functools import partial
@@ -45,13 +45,13 @@ def test_few_counts_on_the_edge_of_the_self_check(make):
     assert fit.log_evidence == pytest.approx(toy.log_evidence, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", [1, 3], ids=["peak with a small size", "peak near Poisson"])
-def test_overdispersion_that_the_family_or_the_row_errors_may_explain(seed):
+@pytest.mark.parametrize("seed", [1, 3], ids=["mode with a small size", "mode near Poisson"])
+def test_overdispersion_that_the_family_or_the_row_effects_may_explain(seed):
     counts = np.random.default_rng(seed).poisson(60 * np.exp(0.45 * np.random.default_rng(seed + 9).normal(size=48)))
     log_sd, log_size, _ = toys.grid((-7, 0, 28), (0, 16, 32))
     scores, size = np.linspace(-5, 5, 61), np.exp(log_size)
-    errors, sizes = np.exp(log_sd)[..., None] * scores, size[..., None]
-    rows = [stats.nbinom.pmf(y, sizes, sizes / (sizes + 60 * np.exp(errors))) * stats.norm.pdf(scores) for y in counts]
+    effects, sizes = np.exp(log_sd)[..., None] * scores, size[..., None]
+    rows = [stats.nbinom.pmf(y, sizes, sizes / (sizes + 60 * np.exp(effects))) * stats.norm.pdf(scores) for y in counts]
     distance = np.sqrt(2 * (log_size - special.digamma(size)))
     prior = toys.penalised(log_sd) - 7 * distance + np.log((size * special.polygamma(1, size) - 1) / distance)
     masses = prior + sum(np.log(row.sum(axis=-1)) for row in rows)
@@ -60,10 +60,11 @@ def test_overdispersion_that_the_family_or_the_row_errors_may_explain(seed):
     quantities = {("e", "", "sd"): log_sd, ("likelihood", "", "size"): log_size}
     toy = toys.Toy(formula, table, masses, quantities, {"family": "negative_binomial", "exposure": "n"})
     fit = toy.fit("laplace")
-    assert not fit.diagnostics.reliable or toy.errors(fit).abs().max() < LARGEST_ERROR
+    assert fit.diagnostics.reliable
+    assert toy.errors(fit).abs().max() < LARGEST_ERROR
 
 
-def test_structures_too_many_to_visit():
+def test_inclusion_patterns_too_many_to_visit():
     toy = toys.selected_neighbours(6)
     fit = toy.fit("laplace")
     assert fit.diagnostics.reliable

@@ -62,6 +62,9 @@ def test_within_the_limits_and_reliable(name):
 
 
 @pytest.mark.filterwarnings("ignore::inlapy.InlapyWarning")
-def test_two_modes_are_right_or_flagged():
+def test_two_modes_are_both_found_and_flagged():
+    """The fit is right here, but the self-check cannot know that the neck between the modes is harmless."""
     fit, reference = fit_case("female_two_modes")
-    assert not fit.diagnostics.reliable or misses(fit, reference).empty
+    assert misses(fit, reference).head().to_dict("index") == {}
+    assert not fit.diagnostics.reliable
+    assert ["several modes" in warning for warning in fit.diagnostics.warnings] == [True]

@@ -62,3 +62,13 @@ def test_the_map_from_beside_the_mode_is_the_map_from_the_mode():
     scores = np.random.default_rng(0).standard_normal((2000, len(centre.theta)))
     right, moved = (TransportMap.through(Profiles(start, found)).theta(scores)[:, last] for start in (centre, beside))
     assert abs(moved.mean() - right.mean()) < 0.1 * right.std()
+
+
+def test_moving_a_map_leaves_the_original_as_it_was():
+    centre = first_mode(8, 1).centre
+    original = TransportMap.through(Profiles(centre, axes.find_axes(centre)))
+    scores = np.zeros((1, len(centre.theta)))
+    before = original.theta(scores)
+    moved = original.moved(np.array([0]), np.array([1.0]))
+    np.testing.assert_array_equal(original.theta(scores), before)
+    assert moved.theta(scores)[0, 0] > before[0, 0]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import linalg
 
+from inlapy.fitting import build_model
 from tests import dense
 from tests.dense import Block, Posterior, assert_same, check, crossed, fit_gaussian, intercept, picks, slope, table_of
 
@@ -108,3 +109,9 @@ def test_row_errors_are_the_same_whether_or_not_they_are_eliminated(term):
     terms = f"rw2(t, name='f', prior=fixed(sd=1)) + {term}, name='e', prior=fixed(sd=0.5))"
     fit = check(terms, TABLE.assign(one=1.0), walk, errors)
     assert (fit._model.row_effect is None) == term.startswith("one")
+
+
+def test_a_model_cannot_be_changed():
+    model = build_model("y ~ rw1(t)", dense.table_of(t=range(5)), "gaussian")
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        model.size = 0

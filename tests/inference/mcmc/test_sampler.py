@@ -1,5 +1,8 @@
 """The sampler's moves one at a time, its repeatability and budget, and when `auto` turns to it."""
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +11,7 @@ from scipy import stats
 import inlapy
 from inlapy.fitting import build_model
 from inlapy.inference import laplace
-from inlapy.inference.mcmc import engine
+from inlapy.inference.mcmc import chain, engine, nuts
 from inlapy.inference.mcmc.proposals import Proposals
 from inlapy.inference.mcmc.whitening import Whitening, dimension
 from inlapy.support.threads import quiet_numerics
@@ -119,3 +122,20 @@ def test_the_whitened_density_has_its_gradient_and_its_inverse(prepared):
     point = whitening.point(position)
     again = whitening.point(whitening.position(point, rng))
     np.testing.assert_allclose(np.append(again.x, again.row_effects), np.append(point.x, point.row_effects), atol=1e-9)
+
+
+def test_divergences_are_counted_after_a_restart(monkeypatch):
+    """Every other transition of the first round diverges, but only one of the ten that each chain retains."""
+    true_transition, calls = nuts.transition, itertools.count()
+    length = chain.WARMUP + engine.SHORTEST_FIRST_ROUND
+
+    def diverging(*arguments):
+        state, transition = true_transition(*arguments)
+        number, iteration = divmod(next(calls), length)
+        divergent = number < engine.CHAINS and iteration % 2 == 0 and iteration < length - 8
+        return state, replace(transition, divergent=divergent)
+
+    monkeypatch.setattr(nuts, "transition", diverging)
+    fit = toys.poisson().fit("mcmc", ess=50)
+    marked = fit._approximation.statistics[..., chain.STATISTICS.index("divergent")]
+    assert fit.diagnostics.details["divergences"] == marked.sum() == engine.CHAINS
