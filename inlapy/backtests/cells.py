@@ -12,8 +12,11 @@ from inlapy.posterior.prediction import BLOCK
 from inlapy.support.arrays import Floats
 
 
-def score_rows(fit: Fit, rows: pd.DataFrame, observed: Floats, draws: int) -> pd.DataFrame:
-    """`rows` hold no response. The summaries are those of `fit.predict`, whose moments average over the counts."""
+def score_rows(fit: Fit, rows: pd.DataFrame, observed: Floats, draws: int) -> tuple[pd.DataFrame, Floats]:
+    """The scores, and the joint draws behind them with a row for each of `rows`, which hold no response.
+
+    The summaries are those of `fit.predict`, whose moments average over the counts.
+    """
     counts = read_family(fit.family)[0].counts
     if fit.named and not counts:
         simulated, forecast = _deaths_from_log_rates(fit, rows, draws)
@@ -26,8 +29,8 @@ def score_rows(fit: Fit, rows: pd.DataFrame, observed: Floats, draws: int) -> pd
         _from_draws(simulated[first : first + height], observed[first : first + height], counts or bool(fit.named))
         for first in range(0, len(rows), height)
     ]
-    crps, crps_log, pit_low, pit_high = np.hstack(blocks)
-    return pd.DataFrame(
+    crps, crps_log, pit_low, pit_high, low_80, high_80 = np.hstack(blocks)
+    table = pd.DataFrame(
         {
             "observed": observed,
             **{f"count_{name}": values for name, values in zip(SUMMARIES, forecast, strict=True)},
@@ -41,14 +44,17 @@ def score_rows(fit: Fit, rows: pd.DataFrame, observed: Floats, draws: int) -> pd
             "pit_low": pit_low,
             "pit_high": pit_high,
             "pit": pit_low + (pit_high - pit_low) * np.random.default_rng([fit.seed, 1]).random(len(rows)),
+            "covered_80": (low_80 <= observed) & (observed <= high_80),
         }
     )
+    return table, simulated
 
 
 def _from_draws(simulated: Floats, observed: Floats, are_counts: bool) -> Floats:
     ordered = np.sort(simulated, axis=1)
     logged = scores.crps(np.log(ordered + 0.5), np.log(observed + 0.5)) if are_counts else observed * np.nan
-    return np.array([scores.crps(ordered, observed), logged, *scores.pit_bounds(ordered, observed)])
+    limits = scores.quantile(ordered, 0.1), scores.quantile(ordered, 0.9)
+    return np.array([scores.crps(ordered, observed), logged, *scores.pit_bounds(ordered, observed), *limits])
 
 
 def _deaths_from_log_rates(fit: Fit, rows: pd.DataFrame, draws: int) -> tuple[Floats, Floats]:

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from inlapy.backtests.printing import describe_quantities
+from inlapy.backtests.published import COLUMNS
 from inlapy.backtests.scores import pit_histogram
 from inlapy.errors import InputError, unknown
 
@@ -18,6 +20,16 @@ MEANS = {
     "crps_log": "crps_log",
     "pit_mean": "pit_mean",
 }
+# The same for `quantities`, and the columns by which its means can be divided.
+QUANTITY_MEANS = {
+    "observed": "observed",
+    "error": "error",
+    "bias": "bias",
+    "crps": "crps",
+    "coverage_80": "covered_80",
+    "coverage_95": "covered_95",
+}
+QUANTITY_COLUMNS = ("horizon", "group", "origin")
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,16 +38,23 @@ class Backtest:
 
     An origin is the last period that a fit saw, and a horizon counts the periods after it. Every summary is a plain
     mean over cells. `below` and `above` are the shares of observations outside the 95% interval on each side.
+
+    `quantities` has a row for each forecast of a life expectancy, a standardised rate or a total: by model or
+    baseline, origin, group and horizon. `quantity_notes` says what they assume, and why any is missing.
     """
 
     cells: pd.DataFrame
     fits: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    quantities: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    quantity_notes: list[str] = field(default_factory=list)
 
     @property
     def scores(self) -> pd.DataFrame:
         """A row for each model. `reliable` is whether every one of its fits was."""
-        return self.by().join(self.fits.groupby("model")["reliable"].all())
+        scores = self.by()
+        scores.insert(len(MEANS) + 1, "reliable", self.fits.groupby("model")["reliable"].all())
+        return scores
 
     @property
     def by_horizon(self) -> pd.DataFrame:
@@ -46,7 +65,21 @@ class Backtest:
         cells = self.cells.assign(pit_mean=(self.cells["pit_low"] + self.cells["pit_high"]) / 2)
         groups = cells.groupby(self._keys(columns), sort=False, dropna=False, observed=True)
         means = groups[list(MEANS.values())].mean().set_axis(list(MEANS), axis=1)
-        return self._in_order(means.assign(cells=groups.size()))
+        return self._in_order(means.assign(cells=groups.size(), coverage_80=groups["covered_80"].mean()))
+
+    def quantity_scores(self, *columns: str) -> pd.DataFrame:
+        """The mean scores of each quantity and model, for each value of "horizon", "group" or "origin" if given.
+
+        `error_percent` is the mean error as a percentage of the mean observed value.
+        """
+        for name in columns:
+            if name not in QUANTITY_COLUMNS:
+                raise InputError(unknown("column of quantities", name, QUANTITY_COLUMNS))
+        keys = ["quantity", "pooled", *dict.fromkeys(columns)]
+        groups = self.quantities.groupby([*keys, "baseline", "model"], sort=False)
+        means = groups[list(QUANTITY_MEANS.values())].mean().set_axis(list(QUANTITY_MEANS), axis=1)
+        means.insert(2, "error_percent", 100 * means["error"] / means["observed"].where(means["observed"] > 0))
+        return means.assign(forecasts=groups.size()).sort_values(keys, kind="stable").droplevel("baseline")
 
     def pit(self, *columns: str) -> pd.DataFrame:
         """The share of the probability integral transforms in each tenth. Calibrated forecasts put 0.1 in each."""
@@ -69,4 +102,5 @@ class Backtest:
         origins = ", ".join(f"{origin:g}" for origin in self.fits["origin"].unique())
         table = self.scores.drop(columns=["below", "above"]).dropna(axis=1, how="all").rename_axis(None)
         title = f"Backtest: fitted up to {origins}; horizons 1 to {self.cells['horizon'].max()}; 95% intervals"
-        return f"{title}\n{table.to_string(float_format='{:.4g}'.format)}"
+        cells = f"{title}\n{table.to_string(float_format='{:.4g}'.format)}"
+        return "\n\n".join([cells, *describe_quantities(self.quantity_scores("horizon"), self.quantity_notes)])

@@ -10,19 +10,24 @@ import numpy as np
 import pandas as pd
 
 from inlapy.backtests.cells import score_rows
+from inlapy.backtests.published import Published, gather, group_names, score_published
 from inlapy.backtests.result import Backtest
 from inlapy.backtests.splits import Split, split_table
 from inlapy.errors import DataError, InlapyError, InlapyWarning, InputError, listing, unknown
+from inlapy.families.family import read_family
 from inlapy.fitting import fit
-from inlapy.formula.frame import Frame, columns_in
+from inlapy.formula.frame import Frame, columns_in, tidy_numbers
 from inlapy.formula.syntax import parse_sides
 from inlapy.io.registry import tidy
 from inlapy.lgm.named import NamedModel
 from inlapy.models import catalogue
 from inlapy.mortality.arguments import whole_number
+from inlapy.mortality.standards import read_standard
+from inlapy.posterior.fit import Fit
 from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support import progress
 from inlapy.support.arrays import Booleans, Floats
+from inlapy.support.threads import quiet_numerics
 
 __all__ = ["Backtest", "backtest"]
 
@@ -43,6 +48,7 @@ def backtest(
     family: str | None = None,
     exposure: str | None = None,
     weights: str | None = None,
+    standard: Any = "who",
     **options: Any,
 ) -> Backtest:
     """Remove the last `holdout` periods, fit each model to the rest, and score its forecast of them.
@@ -51,6 +57,10 @@ def backtest(
     origins: how many times to do so, ending each fit `step` periods before the next; or a list of last fitted periods.
     family, exposure, weights: as in `inlapy.fit`. Beside a formula they are the formula's, and a named model keeps
         its own. `options` go to every fit: graphs, method, seed, ess, budget and cores.
+    standard: the standard population, as in `inlapy.mortality.standardised_rates`.
+
+    Each held-out count is scored. So are life expectancy, standardised rates and totals, beside Lee-Miller and
+    Nordpred, where the table allows.
 
     A fit never sees a later row. The exposures and covariates of held-out rows are taken as known. A fit that is not
     reliable is scored all the same, marked in `scores` and `fits`, and raises an `InlapyWarning`. So do scores that
@@ -63,6 +73,9 @@ def backtest(
         raise DataError(f"The data must be a pandas DataFrame, not {type(data).__name__}.")
     for name in options.keys() - set(PASSED_ON):
         raise InputError(unknown("keyword", name, [*inspect.signature(backtest).parameters, *PASSED_ON]))
+    if isinstance(standard, str):
+        # A misspelt name is refused before any long work.
+        read_standard(standard, np.zeros(0))
     own = {"family": family, "exposure": exposure, "weights": weights}
     any_formula = any(isinstance(model, str) for model in labelled.values())
     candidates = [
@@ -77,25 +90,31 @@ def backtest(
     found = []
     for done, (candidate, split) in enumerate(runs):
         progress.tick("Backtest", done, len(runs))
-        found.append(candidate.run(split, time, draws))
-    cells = pd.concat([cells for cells, _ in found], ignore_index=True)
+        found.append(candidate.run(split, time, draws, standard))
+    cells = pd.concat([cells for cells, _, _ in found], ignore_index=True)
+    fits = [record for _, record, _ in found]
+    quantities, quantity_notes = gather([(own["model"], own["origin"], published) for _, own, published in found])
     notes, cautions = _notes(runs)
-    result = Backtest(cells, pd.DataFrame([record for _, record in found]), [*notes, *cautions])
+    result = Backtest(cells, pd.DataFrame(fits), [*notes, *cautions], quantities, quantity_notes)
     for caution in cautions:
         warnings.warn(caution, InlapyWarning, stacklevel=2)
-    if doubtful := [f"{own['model']} up to {own['origin']:g}" for _, own in found if not own["reliable"]]:
+    if doubtful := [f"{own['model']} up to {own['origin']:g}" for own in fits if not own["reliable"]]:
         warnings.warn(f"These fits are not reliable: {listing(doubtful)}. See .fits.", InlapyWarning, stacklevel=2)
     return result
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    """A model with its table. `observed` is the response; it is NaN in a row that cannot be scored."""
+    """A model with its table. `observed` is the response; it is NaN in a row that cannot be scored.
+
+    `scale` is the column of exposures or weights, and `hidden` has the response's columns with their bounds.
+    """
 
     label: str
     model: Model
     table: pd.DataFrame
     observed: Floats
+    scale: str | None
     hidden: list[str]
     options: Mapping[str, Any]
 
@@ -112,13 +131,13 @@ class _Candidate:
         if scale is not None:
             observed[~(frame.numeric_column(scale) > 0)] = np.nan
         hidden = [f"{name}{end}" for name in columns_in(response) if name != scale for end in ("", "_low", "_high")]
-        return _Candidate(label, model, table, observed, hidden, options)
+        return _Candidate(label, model, table, observed, scale, hidden, options)
 
     @property
     def scorable(self) -> Booleans:
         return ~np.isnan(self.observed)
 
-    def run(self, split: Split, time: str, draws: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    def run(self, split: Split, time: str, draws: int, standard: Any) -> tuple[pd.DataFrame, dict[str, Any], Published]:
         scored, origin = split.held_out & self.scorable, int(split.origin) if split.origin % 1 == 0 else split.origin
         if not scored.any():
             raise DataError(f"No row of the {split.holdout} periods after {time} {origin} has an observation.")
@@ -127,7 +146,9 @@ class _Candidate:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", InlapyWarning)
                 result = fit(self.model, self.table[split.fitted], **self.options)
-            scores = score_rows(result, self._without_response(rows, result.formula), self.observed[scored], draws)
+            unseen = self._without_response(rows, result.formula)
+            scores, simulated = score_rows(result, unseen, self.observed[scored], draws)
+            published = self._published(result, split, simulated, time, standard)
         except InlapyError as error:
             raise type(error)(f"In the backtest of {self.label}, fitted up to {time} {origin}: {error}") from None
         keys = pd.DataFrame({"model": self.label, "origin": origin, "horizon": split.horizons[scored]})
@@ -135,7 +156,35 @@ class _Candidate:
         checks = result.diagnostics
         record = {"model": self.label, "origin": origin, "method": checks.method, "reliable": checks.reliable}
         record |= {"warnings": " ".join(checks.warnings), "seconds": checks.seconds}
-        return pd.concat([keys, given, scores], axis=1), record
+        return pd.concat([keys, given, scores], axis=1), record, published
+
+    def _published(self, result: Fit, split: Split, simulated: Floats, time: str, standard: Any) -> Published:
+        if not (result.named or read_family(result.family)[0].counts):
+            return Published(notes=[f"The response of {self.label} is not a count, so only its cells are scored."])
+        counts = pd.DataFrame(
+            {
+                "group": group_names(result, self.table, time),
+                "age": tidy_numbers(self._numbers("age")),
+                "time": tidy_numbers(self._numbers(time)),
+                "horizon": split.horizons,
+                "count": self.observed,
+                "exposure": self._numbers(self.scale),
+            }
+        )
+        later = counts[split.held_out & self.scorable]
+        # The baselines have no likelihood for a suppressed count, and leaving it out would raise their rates.
+        response = self.hidden[0] if self.hidden else None
+        middles = (np.nan_to_num(self._numbers(f"{response}_low")) + self._numbers(f"{response}_high")) / 2
+        counts["count"] = np.where(self.scorable, self.observed, middles)
+        past = counts[split.fitted & np.isfinite(counts["count"]) & (counts["exposure"] > 0)]
+        with quiet_numerics():
+            return score_published(result, past, later, simulated, time, standard)
+
+    def _numbers(self, name: str | None) -> Floats:
+        """NaN where the table has no such column, or no number in it."""
+        if name not in self.table.columns:
+            return np.full(len(self.table), np.nan)
+        return pd.to_numeric(self.table[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
 
     def _without_response(self, rows: pd.DataFrame, formula: str) -> pd.DataFrame:
         """A column that only shares the response's expression, as a denominator does, may also be a predictor."""

@@ -6,6 +6,28 @@ import pandas as pd
 from inlapy.support.arrays import Floats
 
 PIT_BINS = 10
+QUANTILES = {"q025": 0.025, "q10": 0.1, "q50": 0.5, "q90": 0.9, "q975": 0.975}
+QUANTITY_SCORES = ("observed", *QUANTILES, "error", "bias", "crps", "covered_80", "covered_95")
+
+
+def quantile(ordered: Floats, probability: float) -> Floats:
+    """One of the draws, which are sorted along the last axis, so that a count's interval ends on counts."""
+    return ordered[..., int(probability * ordered.shape[-1])]
+
+
+def of_quantity(draws: Floats, observed: float) -> dict[str, float]:
+    """`bias` is the median minus the observation, and `error` its size. A single draw has no interval and no CRPS."""
+    ordered = np.sort(draws)
+    bias = float(quantile(ordered, 0.5) - observed)
+    point = {"observed": observed, "q50": float(quantile(ordered, 0.5)), "error": abs(bias), "bias": bias}
+    if len(draws) == 1:
+        return point
+    limits = {name: float(quantile(ordered, probability)) for name, probability in QUANTILES.items()}
+    covered = {
+        "covered_80": float(limits["q10"] <= observed <= limits["q90"]),
+        "covered_95": float(limits["q025"] <= observed <= limits["q975"]),
+    }
+    return point | limits | covered | {"crps": float(crps(ordered[None], np.array([observed]))[0])}
 
 
 def crps(ordered: Floats, observed: Floats) -> Floats:

@@ -23,6 +23,7 @@ def command(
 ) -> None:
     """Score forecasts of the last periods against what happened.
 
+    Single counts are scored, and so are life expectancy, standardised rates and totals, beside Lee-Miller and Nordpred.
     The model and the data are given as to inlapy fit.
     """
     import warnings
@@ -47,7 +48,8 @@ def command(
         arguments |= {"family": job.family, "exposure": "exposure"}
     with display.showing_progress(), warnings.catch_warnings():
         warnings.simplefilter("ignore", InlapyWarning)
-        result = backtest(models, inputs.table, holdout, origins=origins, step=step, time=job.time, **arguments)
+        arguments |= {"origins": origins, "step": step, "time": job.time, "standard": job.standard}
+        result = backtest(models, inputs.table, holdout, **arguments)
     with publishing(out) as scratch:
         _write(result, {"holdout": holdout, "seed": job.seed, "notes": [*inputs.notes, *result.notes]}, scratch)
     click.echo(result)
@@ -99,7 +101,12 @@ def _write(result: "Backtest", settings: dict[str, Any], folder: Path) -> None:
         write_csv(table.reset_index(), folder / f"{name}.csv")
     write_csv(result.cells, folder / "cells.csv")
     write_csv(result.fits, folder / "fits.csv")
+    write_csv(result.quantities, folder / "quantities.csv")
     models = summaries["scores"].to_dict("index")
     first = next(iter(models))
     run = {"origins": result.fits["origin"].unique().tolist(), "warnings": _warnings(result), **settings}
-    write_json({"model": first, **models[first], **run, "models": models}, folder / "scores.json")
+    published = {
+        "quantities": result.quantity_scores("horizon").reset_index().to_dict("records"),
+        "quantity_notes": result.quantity_notes,
+    }
+    write_json({"model": first, **models[first], **run, "models": models, **published}, folder / "scores.json")
