@@ -1,4 +1,4 @@
-"""Girosi and King's Tables 7.1 and 7.2, forecasts of German cancer deaths, and Laplace beside MCMC."""
+"""Girosi and King's Tables 7.1 and 7.2, forecasts of German cancer deaths and other series, and Laplace beside MCMC."""
 
 import itertools
 import re
@@ -12,16 +12,27 @@ from inlapy.models import girosi_king
 from validation.shared import publish, shared_path, third_party
 
 SDS, MEASURES = ["sd_age", "sd_time", "sd_age_time"], ["sd", "f_age", "f_time", "f_age_time"]
+REGRESSIONS_ALONE = {"error": False, "departures": False}
 MODELS = {
-    "separate": girosi_king(group="sex", **dict.fromkeys([*SDS, "sd_group", "sd_group_time"])),
+    "separate": girosi_king(group="sex", **REGRESSIONS_ALONE, **dict.fromkeys([*SDS, "sd_group", "sd_group_time"])),
     "default": girosi_king(group="sex"),
-    "error=True": girosi_king(group="sex", error=True),
+    "gaussian": girosi_king(group="sex", family="gaussian"),
+    "error=False": girosi_king(group="sex", error=False),
+    "departures=False": girosi_king(group="sex", departures=False),
+    "regressions alone": girosi_king(group="sex", **REGRESSIONS_ALONE),
     "published": girosi_king(group="sex", priors="published"),
     "ahead=0": girosi_king(group="sex", ahead=0),
     "sd_age free": girosi_king(group="sex", sd_age="pc(3, 0.01)"),
 }
 SITES = ("lung", "stomach", "stomach_and_lung")
 LAST_FITTED = 2010
+# The last fitted year, the years fitted and the years forecast. The other series take these in turn.
+WINDOWS = ((1995, 12, 6), (2004, 30, 10), (1985, 20, 10), (2008, 12, 6))
+# Cancer sites by their rank in size, and countries. The default's departures were chosen on the first set alone.
+OTHERS = {
+    "chosen on": {"japan": range(1, 13, 2), "nordcan": range(2, 26, 6), "countries": ("FRA", "SWE")},
+    "not chosen on": {"japan": range(2, 14, 2), "nordcan": range(5, 29, 6), "countries": ("GBR", "HUN")},
+}
 
 
 def book_tables(first=1950, last=2000):
@@ -59,7 +70,34 @@ def assess(model, data):
     scores = inlapy.backtest(model, data, data["year"].max() - LAST_FITTED, method="laplace").scores.iloc[0]
     fit = inlapy.fit(model, data[data["year"] <= LAST_FITTED], method="laplace")
     ratio = (roughness(fit.forecast(30)) / roughness(fit.fitted())).max()
-    return scores[["crps_log", "coverage", "reliable"]].to_dict() | {"roughness_ratio": ratio}
+    return scores[["crps_log", "coverage", "coverage_80", "reliable"]].to_dict() | {"roughness_ratio": ratio}
+
+
+def other_series(chosen):
+    """Tables of both sexes from age 30, each with its holdout."""
+    for file, first_window in (("japan", 0), ("nordcan", 2)):
+        table = third_party(f"cancer/{file}.csv.gz").query("age >= 30")
+        sizes = table.groupby(["site", "sex"])["deaths"].sum().unstack().dropna().min(axis=1)
+        for turn, site in enumerate(sizes.sort_values(ascending=False).index[chosen[file]], first_window):
+            yield window(table[table["site"] == site], turn)
+    for turn, country in enumerate(chosen["countries"]):
+        table = third_party(f"hmd/{country}.csv.gz").query("30 <= age < 90")
+        table = table.assign(age=table["age"] // 5 * 5)
+        yield window(table.groupby(["sex", "age", "year"], as_index=False).sum(), turn)
+
+
+def window(table, turn):
+    origin, base, holdout = WINDOWS[turn % len(WINDOWS)]
+    return table[table["year"].between(origin - base + 1, origin + holdout)], holdout
+
+
+def other_forecasts():
+    models = {name: MODELS[name] for name in ("default", "gaussian", "regressions alone")}
+    for name, chosen in OTHERS.items():
+        found = [inlapy.backtest(models, *case, method="laplace", draws=1000).scores for case in other_series(chosen)]
+        by_model = pd.concat(found).groupby("model", sort=False)
+        means = by_model[["crps_log", "coverage", "coverage_80", "reliable"]].mean()
+        yield means.assign(worst_coverage=by_model["coverage"].min(), series=name, tables=len(found)).reset_index()
 
 
 def engines():
@@ -77,6 +115,7 @@ def main():
     runs = itertools.product(SITES, MODELS)
     scores = [{"site": site, "model": name} | assess(MODELS[name], german(site)) for site, name in runs]
     publish("girosi_king_forecasts", pd.DataFrame(scores))
+    publish("girosi_king_other_forecasts", pd.concat(other_forecasts()))
     publish("girosi_king_engines", engines())
 
 

@@ -38,6 +38,13 @@ PENALTIES: dict[str, dict[str, tuple[str, Strength]]] = {
         "sd_group_time": ("group=1, time=1", None),
     },
 }
+# Gamma priors on precisions, which keep each sd away from zero: a short table that shows no change of trend does not
+# rule one out. They centre on 0.014 for a year's step or a cell's error, and on 0.01 a year for a slope.
+STEP_PRIOR = "gamma(1, 0.0002)"
+SLOPE_PRIOR = "gamma(2, 0.0002)"
+# Beside a cell error, the Gaussian form's sd stands for the counts' own noise, for which it is 1 at every age.
+# Left vague, it and the error would explain the same scatter. This holds it within about a fifth of 1.
+COUNT_NOISE_PRIOR = "gamma(25, 25)"
 
 
 @named_model
@@ -58,11 +65,15 @@ def girosi_king(
     ahead: float = 30,
     priors: str = "default",
     family: str = "poisson",
-    error: bool = False,
+    error: bool | None = None,
+    departures: bool | None = None,
 ) -> NamedModel:
     """A regression on a trend and a log trend at each age, smoothed over age, time and populations.
 
-    Its forecast intervals allow for no change of trend, and tend to be too narrow. error=True helps, but only in part.
+    log rate = alpha_x + Z_xt beta_x + kappa_t + omega_xt + epsilon. The book has only the first two terms, so its
+    forecasts take the regressions' form as true. kappa is a walk that all ages and populations share. omega is each
+    population's change of trend, which is smooth over age and fades over a decade. With a graph, populations share
+    omega, and each has a walk kappa_own that is like its neighbours'.
 
     covariates: further columns, as a list or separated by commas. A forecast needs their future values.
     trend, log_trend, origin: the covariates year and log(year - origin).
@@ -71,6 +82,7 @@ def girosi_king(
     graph: how alike the populations in `group` are. Without one, all are equally alike.
     ahead: the penalties cover this many years beyond the table, however far the forecast goes.
     family: one for counts, or "gaussian" for log((deaths + 0.5) / exposure) with variance sd^2 / (deaths + 0.5).
+    error, departures: whether to have epsilon, and kappa with omega. Both are on unless priors="published".
     """
     options = dict(locals())
     if group is None and (given := [name for name in ("sd_group", "sd_group_time") if _is_set(options[name])]):
@@ -81,10 +93,41 @@ def girosi_king(
     terms = [_regressions(options)]
     if profile is True and sd_age is not None:
         terms.insert(0, parts.age_profile(sum=0))
+    switches = {name: _is_on(name, options) for name in ("error", "departures")}
+    if switches["departures"]:
+        terms += _departures(group, graph)
     gaussian = isinstance(family, str) and not read_family(family)[0].counts
-    model = parts.assemble("girosi-king", terms, options | {"family": "poisson" if gaussian else family})
-    prepare = partial(_prepare, group=group, origin=origin if log_trend else -np.inf, gaussian=gaussian)
-    return replace(_for_log_rates(model, family) if gaussian else model, options=options, prepare=prepare)
+    for_counts = options | switches | {"family": "poisson" if gaussian else family}
+    model = parts.assemble("girosi-king", terms, for_counts, epsilon=parts.cell_error(group, prior=STEP_PRIOR))
+    notes = [] if switches["departures"] else [_narrow_forecasts(switches)]
+    prepare = partial(_prepare, group=group, origin=origin if log_trend else -np.inf, gaussian=gaussian, notes=notes)
+    if gaussian:
+        model = _for_log_rates(model, family, switches["error"])
+    return replace(model, options=options, prepare=prepare)
+
+
+def _is_on(name: str, options: dict[str, Any]) -> bool:
+    return options["priors"] != "published" if options[name] is None else parts.switch(name, options[name])
+
+
+def _departures(group: str | None, graph: str | None) -> list[str]:
+    walk = parts.term("rw1", "year", "kappa", scale=False, prior=STEP_PRIOR)
+    slopes = partial(parts.term, "surface", "age, year", "omega", spacing=10, step=3, reach=30, memory=10)
+    if group is None:
+        return [walk, slopes(prior=SLOPE_PRIOR)]
+    if graph is None:
+        return [walk, slopes(by=parts.column(group), prior=SLOPE_PRIOR)]
+    # A graph may hold regions without rows, which can have no copy of omega but can follow their neighbours.
+    factors = f"icar({parts.column(group)}, graph={parts.column(graph, 'graph')}), rw1(year, scale=False)"
+    return [walk, slopes(prior=SLOPE_PRIOR), parts.term("kron", factors, "kappa_own", prior=STEP_PRIOR)]
+
+
+def _narrow_forecasts(switches: dict[str, bool]) -> str:
+    remedy = " and ".join(f"{name}=True" for name, is_on in switches.items() if not is_on)
+    return (
+        "Forecast intervals take the regressions' form as true, and tend to be far too narrow. Before you publish "
+        f"them, set {remedy}, or run a backtest."
+    )
 
 
 def _regressions(options: dict[str, Any]) -> str:
@@ -132,9 +175,9 @@ def _penalties(options: dict[str, object]) -> str:
     return "\n        + ".join(written) or "None"
 
 
-def _for_log_rates(model: NamedModel, family: str) -> NamedModel:
+def _for_log_rates(model: NamedModel, family: str, error: bool) -> NamedModel:
     call = read_family(family)[1]
-    own = {"by": "age" if model.group is None else SECTION}
+    own = {"prior": COUNT_NOISE_PRIOR} if error else {"by": "age" if model.group is None else SECTION}
     own |= {key: node.source[node.start : node.end] for key, node in call.options.items()}
     return replace(
         model,
@@ -145,8 +188,9 @@ def _for_log_rates(model: NamedModel, family: str) -> NamedModel:
     )
 
 
-def _prepare(data: pd.DataFrame, group: str | None, origin: float, gaussian: bool) -> pd.DataFrame:
+def _prepare(data: pd.DataFrame, group: str | None, origin: float, gaussian: bool, notes: list[str]) -> pd.DataFrame:
     table = parts.prepare(data, group)
+    table.attrs["notes"] = [*table.attrs["notes"], *notes]
     frame = Frame(table)
     years, deaths, exposure = (frame.numeric_column(name) for name in ("year", "deaths", "exposure"))
     if years.min() <= origin:

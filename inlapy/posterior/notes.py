@@ -5,22 +5,14 @@ import numpy as np
 from inlapy.errors import listing
 from inlapy.inference.approximation import Approximation
 from inlapy.latent.fixed import FixedEffect
-from inlapy.latent.regressions import Regressions
 
 # A posterior median whose prior log density lies this far below the prior's peak is being held back by the prior.
 CONFLICT = 10.0
-NARROW_FORECASTS = (
-    "Forecast intervals take the regressions' form as true, and tend to be far too narrow: on German cancer deaths, "
-    "the 95% intervals of girosi-king held 58% to 76% of later counts, and about 80% with error=True. Run a backtest "
-    "before you publish them."
-)
 
 
 def notes_on(approximation: Approximation) -> list[str]:
     model, likelihood = approximation.model, approximation.model.likelihood
     notes = [f"{term.name}: {note}" for term in model.terms for note in term.prior.notes()]
-    if any(isinstance(term.prior, Regressions) for term in model.terms):
-        notes.append(NARROW_FORECASTS)
     if unused := int((~likelihood.observed & (likelihood.response > 0)).sum()):
         notes.append(f"{unused:,} rows have a response but no exposure or weight, so they add nothing to the fit.")
     if strained := [*_strained_scales(approximation), *_strained_coefficients(approximation)]:

@@ -89,6 +89,8 @@ def test_the_sd_of_several_penalties_is_that_of_the_pseudo_inverse(men):
 def test_targets_are_the_measures_of_the_fitted_log_rates(both, model):
     fit = inlapy.fit(model, both.sample(frac=1, random_state=0), method="laplace")
     mu = fit.fitted().sort_index()["eta_mean"].to_numpy().reshape(1, 2, A, T)
+    if "epsilon" in fit.effects:
+        mu = mu - fit.effects["epsilon"]["mean"].sort_index().to_numpy().reshape(mu.shape)
     found = calibration.targets(fit, *["sex"] * isinstance(model, str))
     pd.testing.assert_series_equal(found, equation_7_22(mu, mu.mean(axis=(0, 1, 3))), atol=1e-9)
 
