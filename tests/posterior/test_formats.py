@@ -51,7 +51,7 @@ def change_the_defaults(monkeypatch):
         return settle(self, name, OTHER_DEFAULTS.get(default) or others[default.partition("(")[0]], formerly)
 
     monkeypatch.setattr(Resolved, "settle", settle_otherwise)
-    monkeypatch.setattr("inlapy.lgm.tethers.SLACK", 0.1)
+    monkeypatch.setattr("inlapy.inference.gaussian.auxiliary.CONDITIONAL_SD", 0.1)
 
 
 def change_the_rules(monkeypatch):

@@ -8,7 +8,7 @@ import numpy as np
 from inlapy.support.arrays import Floats, Integers
 
 # An auxiliary variable's sd given its node, as a share of the node's posterior sd. A smaller share makes each Gaussian
-# more exact, and calls for more design points. Saved fits depend on it.
+# more exact, and calls for more design points.
 CONDITIONAL_SD = 0.35
 
 

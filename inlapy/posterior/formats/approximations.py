@@ -6,10 +6,10 @@ import numpy as np
 
 from inlapy.errors import DataError, listing
 from inlapy.inference.approximation import Approximation
+from inlapy.inference.gaussian.auxiliary import Auxiliaries
 from inlapy.inference.gaussian.mixture import Mixture
 from inlapy.inference.mcmc.chains import Chains
 from inlapy.lgm.model import Model
-from inlapy.lgm.tethers import Tethers
 
 # Stored name: field. A field whose default is None is optional. It is not stored when None, and older files lack it.
 MIXTURE = {
@@ -40,7 +40,7 @@ def store_approximation(approximation: Approximation) -> tuple[str, dict[str, np
     kind, names = ("chains", CHAINS) if isinstance(approximation, Chains) else ("mixture", MIXTURE)
     arrays = {name: getattr(approximation, field) for name, field in names.items()}
     if kind == "mixture":
-        arrays["auxiliary_precisions"] = Tethers.from_array(arrays["auxiliary"]).precisions
+        arrays["auxiliary_precisions"] = Auxiliaries.from_array(arrays["auxiliary"]).precisions
     return kind, {name: values for name, values in arrays.items() if values is not None}
 
 
@@ -58,7 +58,7 @@ def _with_stored_precisions(stored: Mapping[str, np.ndarray], model: Model) -> d
     """The engine takes an auxiliary variable's precision from its unit, so give each the unit that it implies today."""
     arrays = dict(stored)
     precisions = arrays.pop("auxiliary_precisions")
-    ratios = np.sqrt(Tethers.from_array(arrays["auxiliary"]).precisions / precisions)
+    ratios = np.sqrt(Auxiliaries.from_array(arrays["auxiliary"]).precisions / precisions)
     arrays["auxiliary"][:, 2] *= ratios
     first = len(model.hyperparameters)
     for name in ("thetas", "theta_sample"):

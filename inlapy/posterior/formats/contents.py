@@ -63,7 +63,7 @@ def restore_inputs(manifest: Manifest, folders: Folders) -> tuple[Specification,
 def store_facts(contents: Contents) -> Manifest:
     """All but the model and the posterior."""
     return {
-        "diagnostics": {name: getattr(contents.diagnostics, field) for name, field in DIAGNOSTICS.items()},
+        "diagnostics": {name: _nulled(getattr(contents.diagnostics, field)) for name, field in DIAGNOSTICS.items()},
         "log_evidence": contents.log_evidence,
         "seed": contents.seed,
         "named": contents.named,
@@ -91,6 +91,13 @@ def layout(model: Model) -> Manifest:
 def check_layout(stored: Manifest, model: Model) -> None:
     if stored != layout(model):
         raise DataError("Its posterior does not belong to its formula and table.")
+
+
+def _nulled(value: Any) -> Any:
+    """JSON has no NaN, so a measure that the self-check skipped is stored as null."""
+    if not isinstance(value, dict):
+        return value
+    return {name: None if name in value.get("skipped", ()) else _nulled(own) for name, own in value.items()}
 
 
 def _by_field(stored: Manifest, names: Mapping[str, str]) -> dict[str, Any]:
