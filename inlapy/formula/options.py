@@ -55,6 +55,14 @@ def number(node: Node, what: str) -> float:
         raise node.error(f"{what} must be a number, and this is not finite.") from None
 
 
+def positive(node: Node, what: str) -> float:
+    """A constant length, whose square and reciprocal can be computed."""
+    value = number(node, what)
+    if not 1e-100 < value < 1e100:
+        raise node.error(f"{what} must be positive.")
+    return value
+
+
 def flag(call: Node, name: str, default: bool, *, formerly: bool | None = None) -> bool:
     node = option(call, name, str(default), formerly=None if formerly is None else str(formerly))
     if node.kind != "constant" or not isinstance(node.value, bool):

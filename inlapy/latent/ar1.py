@@ -29,7 +29,7 @@ class Autoregression(Series, name="ar1"):
     the second sum over neighbours. So each distinct spacing brings two penalties.
     """
 
-    options = ("rho", "trend")
+    options = ("rho", "trend", "unit")
     independent_penalties = False
 
     def __init__(self, call: Node, context: Context) -> None:

@@ -15,6 +15,8 @@ from inlapy.latent.penalties import ConstrainedPenalties, Penalties
 from inlapy.latent.prior import PRIORS, Context, Extension, LinearMap, Prior, with_scale
 from inlapy.support.arrays import Floats, Integers
 
+WHOLE_TERM_OPTIONS = {"name", "norm", "prior", "sum", "mean", "weights", "orthogonal", "balanced", "by", "shared"}
+
 
 class Kronecker(Prior, name="kron"):
     """Q = (R_1 x R_2 x ...) / sd^2, constrained away from its whole null space. The last index runs fastest."""
@@ -103,9 +105,7 @@ class Kronecker(Prior, name="kron"):
 def _read_factor(call: Node, context: Context) -> Prior:
     if not call.is_call(*PRIORS):
         raise call.error("The arguments of kron() are terms, such as rw1(year) or icar(region, graph=g).")
-    if shared := sorted(
-        set(call.options) & {"name", "norm", "prior", "sum", "mean", "weights", "orthogonal", "by", "shared"}
-    ):
+    if shared := sorted(set(call.options) & WHOLE_TERM_OPTIONS):
         raise call.error(f"{shared[0]}= belongs to kron() itself, not to one of its factors.")
     check_options(call, PRIORS[call.value].options)
     factor = PRIORS[call.value](call, context)

@@ -63,7 +63,7 @@ class RandomWalk(Series):
 class FirstOrderWalk(RandomWalk, name="rw1"):
     """x_t - x_(t-1) ~ N(drift + slope t, sd^2 / scale), with t = 1, 2, ... A spacing h adds up h such steps."""
 
-    options = ("scale", "drift", "slope")
+    options = ("scale", "drift", "slope", "unit")
     order = 1
     unit_variance = 1 / 6
 
@@ -98,7 +98,7 @@ class FirstOrderWalk(RandomWalk, name="rw1"):
 class SecondOrderWalk(RandomWalk, name="rw2"):
     """Each change of slope is N(0, sd^2 (h_i + h_(i+1)) / (2 scale)) (Lindgren and Rue, 2008)."""
 
-    options = ("scale",)
+    options = ("scale", "unit")
     order = 2
     unit_variance = 1 / 420
     fewest_levels = 3

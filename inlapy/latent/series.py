@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from inlapy.formula.frame import Frame, tidy_numbers
+from inlapy.formula.options import positive
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import normal_text
 from inlapy.latent.levels import Axis, match_levels, read_axis
@@ -33,6 +34,7 @@ class Series(Prior):
         self.levels = (np.array(self.categories) if self.categories else self.axis.values,)
         if self.level_count < self.fewest_levels:
             raise call.error(f"This term needs at least {self.fewest_levels} levels, but has {self.level_count}.")
+        self.unit = positive(call.options["unit"], "unit=") if "unit" in call.options else None
         self.origin = float(self.axis.values[0])
         # The mean and the sd of each trend coefficient's prior; an infinite sd is flat.
         self.trend_priors: list[tuple[float, float] | Spike] = []
@@ -50,7 +52,9 @@ class Series(Prior):
 
     @property
     def distance(self) -> Floats:
-        return self.axis.distance(self.origin)
+        """From the first fitted level to each, in `unit=` of the index, or else in steps of its grid."""
+        axis = self.axis if self.unit is None else Axis(self.axis.values, self.unit)
+        return axis.distance(self.origin)
 
     def slab_weight(self, coefficient: str, values: Sequence[float]) -> tuple[float, Floats]:
         """The precision of a slab that was given no sd, and its derivatives."""

@@ -8,16 +8,14 @@ import numpy as np
 from scipy import linalg, sparse
 
 from inlapy.formula.frame import Frame, tidy_numbers
-from inlapy.formula.options import number
+from inlapy.formula.options import positive
 from inlapy.formula.syntax import Node
-from inlapy.latent.levels import check_level_count
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, LinearMap, Prior
 from inlapy.latent.series import Series
+from inlapy.latent.splines import Splines, exponential_whitening
 from inlapy.support.arrays import Floats, Integers
 
-# A quadratic B-spline has this many pieces at any point.
-PIECES = 3
 REQUIRED = ("spacing", "step", "reach")
 
 
@@ -28,60 +26,49 @@ class Surface(Prior, name="surface"):
     Its change over a time h is N(0, sd^2 h). With `memory=m` the change is h times a slope instead; slopes are
     N(0, sd^2), with correlation exp(-time apart / m). The changes of two u_k have correlation exp(-distance / reach).
 
+    With `reversion=r` those changes are added to exp(-h / r) times the level before. u_k is then stationary around
+    zero, and has no constraint.
+
     All lengths are in the indices' own units, so that a prior means the same however they are grouped. The levels are
     the u_k at the knots, labelled by the middle of B_k.
     """
 
-    options = (*REQUIRED, "memory")
+    options = (*REQUIRED, "memory", "reversion")
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
         if len(call.arguments) != 2 or not call.options.keys() >= set(REQUIRED):
             raise call.error("Give two indices and three lengths: surface(age, year, spacing=8, step=2, reach=30).")
-        self.spacing, reach = _length(call, "spacing"), _length(call, "reach")
-        positions = context.frame.numbers(self.indices[0])
-        self.start, span = positions.min(), np.ptp(positions) / self.spacing
         self.path = _Path(replace(call, arguments=call.arguments[1:]), context)
-        check_level_count((span + PIECES) * self.path.size, call.text)
-        self.intervals = max(1, math.ceil(span - 1e-9))
-        self.middles = tidy_numbers(self.start + self.spacing * (np.arange(self.intervals + PIECES - 1) - 0.5))
-        self.whitening = _whitening(self.middles, reach)
+        self.splines = Splines(call, context.frame, self.path.size)
         # Nodes run over the splines fastest, so that later times add nodes at the end.
-        self.levels = np.tile(self.middles, self.path.size), np.repeat(self.path.levels[0], len(self.middles))
-        self.penalties = self.path.penalties.kron(Penalties.of(self.whitening.T @ self.whitening))
+        self.levels = np.tile(self.splines.middles, self.path.size), np.repeat(self.path.levels[0], len(self.splines))
+        self.penalties = self.path.penalties.kron(self.splines.penalties)
 
     def null_space(self) -> sparse.csc_array:
-        return sparse.csc_array(sparse.kron(np.ones((self.path.size, 1)), sparse.eye_array(len(self.middles))))
+        if self.path.reversion:
+            return super().null_space()
+        return sparse.csc_array(sparse.kron(np.ones((self.path.size, 1)), sparse.eye_array(len(self.splines))))
 
     def own_constraints(self) -> sparse.csr_array:
         return sparse.csr_array(self.null_space().T)
 
-    def _splines(self, frame: Frame) -> tuple[Integers, Floats]:
-        """Each row's three splines, and how far it lies through their common interval."""
-        values = frame.numbers(self.indices[0])
-        steps, end = (values - self.start) / self.spacing, self.start + self.spacing * self.intervals
-        inside = (steps >= 0) & (steps <= self.intervals + 1e-9)
-        rule = f"For a surface(), {self.indices[0].text!r} must lie between {self.start:g} and {end:g}"
-        frame.require(inside, rule, values)
-        first = np.minimum(steps.astype(np.int64), self.intervals - 1)
-        return first[:, None] + np.arange(PIECES), steps - first
-
     def _nodes(self, frame: Frame, knots: Integers) -> Integers:
-        nodes = knots.reshape(-1, 2, 1) * len(self.middles) + self._splines(frame)[0][:, None]
+        nodes = knots.reshape(-1, 2, 1) * len(self.splines) + self.splines.locate(frame)[:, None]
         return np.maximum(nodes, -1).reshape(len(frame), -1)
 
     def loadings(self, frame: Frame) -> Floats:
-        through, along = self._splines(frame)[1], self.path.steps(frame) % 1
-        heights = np.column_stack([(1 - through) ** 2 / 2, 0.5 + through * (1 - through), through**2 / 2])
-        return np.hstack([(1 - along)[:, None] * heights, along[:, None] * heights])
+        heights = self.splines.heights(frame)
+        along = self.path.steps(frame)[:, None] % 1
+        return np.hstack([(1 - along) * heights, along * heights])
 
     def locate(self, frame: Frame) -> Integers:
         return self._nodes(frame, self.path.locate(frame))
 
     def extension(self, frame: Frame) -> Extension:
         """A row may lie between a fitted knot and a new one, so the new nodes begin with copies of the fitted."""
-        along, count, fitted = self.path.extension(frame), len(self.middles), self.path.size
-        across = linalg.solve_triangular(self.whitening.toarray(), np.eye(count), lower=True)
+        along, count, fitted = self.path.extension(frame), len(self.splines), self.path.size
+        across = linalg.solve_triangular(self.splines.whitening.toarray(), np.eye(count), lower=True)
 
         def conditional(parameters: Sequence[float]) -> tuple[LinearMap, LinearMap]:
             carry, colour = along.conditional(parameters)
@@ -104,8 +91,12 @@ class _Path(Series):
     """The course of one coefficient through time. Its levels are the knots, and each row has two of them."""
 
     def __init__(self, call: Node, context: Context) -> None:
-        self.step, self.last = _length(call, "step"), context.frame.numbers(call.arguments[0]).max()
-        self.memory = _length(call, "memory") if "memory" in call.options else None
+        self.step = positive(call.options["step"], "step=")
+        self.last = context.frame.numbers(call.arguments[0]).max()
+        self.memory, self.reversion = (
+            positive(call.options[name], f"{name}=") if name in call.options else None
+            for name in ("memory", "reversion")
+        )
         super().__init__(call, context)
         self.assemble()
 
@@ -114,31 +105,37 @@ class _Path(Series):
 
     def _positions(self, frame: Frame) -> Floats:
         steps = self.steps(frame)
-        return tidy_numbers(self.last + self.step * np.column_stack([np.floor(steps), np.ceil(steps)]).ravel())
+        knots = np.column_stack([np.floor(steps), np.ceil(steps)]).ravel()
+        return tidy_numbers(self.last + self.step * knots)
 
     def structure(self) -> Penalties:
         times = self.axis.values
         lengths = np.diff(times)
-        slopes = sparse.diags_array([-1 / lengths, 1 / lengths], offsets=[0, 1], shape=(len(lengths), len(times)))
+        kept = np.exp(-lengths / self.reversion) if self.reversion else 1.0
+        slopes = sparse.diags_array([-kept / lengths, 1 / lengths], offsets=[0, 1], shape=(len(lengths), len(times)))
         if self.memory is None:
             contrasts = sparse.diags_array(np.sqrt(lengths)) @ slopes
         else:
-            contrasts = _whitening(times[:-1] + lengths / 2, self.memory) @ slopes
+            contrasts = exponential_whitening(times[:-1] + lengths / 2, self.memory) @ slopes
+        if self.reversion:
+            contrasts = sparse.vstack([self._stationary_start(self.reversion), contrasts])
         return Penalties.of(contrasts.T @ contrasts)
+
+    def _stationary_start(self, reversion: float) -> sparse.csr_array:
+        """The standardised first level, given the first change v = u_1 - a u_0.
+
+        u_0 adds up the earlier changes with weights a^k, and changes have correlation b^k. So in units of a change's
+        variance, Cov(u_0, v) = b / (1 - a b) and Var(u_0) = (1 + a b) / ((1 - a^2) (1 - a b)).
+        """
+        length = self.axis.values[1] - self.axis.values[0]
+        a = math.exp(-length / reversion)
+        b = math.exp(-length / self.memory) if self.memory else 0.0
+        regression = b / (1 - a * b)
+        remaining = (1 + a * b) / ((1 - a**2) * (1 - a * b)) - regression**2
+        change_variance = length**2 if self.memory else length
+        contrast = np.zeros((1, len(self.axis.values)))
+        contrast[0, :2] = 1 + a * regression, -regression
+        return sparse.csr_array(contrast / math.sqrt(remaining * change_variance))
 
     def structure_weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         return Prior.weights(self, values)
-
-
-def _whitening(positions: Floats, reach: float) -> sparse.csr_array:
-    """The bidiagonal W that makes W x standard normal when x has covariance exp(-distance / reach)."""
-    distances = np.diff(positions) / reach
-    scales = np.append(1, (-np.expm1(-2 * distances)) ** -0.5)
-    return sparse.csr_array(sparse.diags_array([scales, -np.exp(-distances) * scales[1:]], offsets=[0, -1]))
-
-
-def _length(call: Node, name: str) -> float:
-    value = number(call.options[name], f"{name}=")
-    if not 1e-100 < value < 1e100:
-        raise call.options[name].error(f"{name}= must be positive.")
-    return value

@@ -1,16 +1,16 @@
-"""The options `sum=`, `mean=`, `weights=` and `orthogonal=`, as a shift and rows of A in A x = 0."""
+"""The options `sum=`, `mean=`, `weights=`, `orthogonal=` and `balanced=`, as a shift and rows of A in A x = 0."""
 
 import numpy as np
 from scipy import sparse
 
 from inlapy.formula.frame import Frame
-from inlapy.formula.options import computed, is_constant, number, option
+from inlapy.formula.options import computed, flag, is_constant, number, option
 from inlapy.formula.syntax import Node
 from inlapy.latent.prior import Prior
 from inlapy.lgm.censoring import read_bounds
 from inlapy.support.arrays import Floats, Integers
 
-OPTIONS = ("sum", "mean", "weights", "orthogonal")
+OPTIONS = ("sum", "mean", "weights", "orthogonal", "balanced")
 
 
 def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> tuple[float, sparse.csr_array]:
@@ -27,6 +27,8 @@ def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) ->
     parts = each if copies == 1 else [sparse.kron(sparse.eye_array(copies), rows, format="csr") for rows in each]
     if weights is not None:
         parts.append(_weighted_sums(prior, weights))
+    if flag(call, "balanced", False, formerly=False):
+        parts.append(_summed_slopes(prior, copies))
     if len(parts) > 1:
         return shift, sparse.csr_array(sparse.vstack(parts))
     return shift, sparse.csr_array(parts[0] if parts else (0, copies * prior.size))
@@ -110,3 +112,12 @@ def _polynomials(prior: Prior) -> sparse.csr_array | None:
         raise node.error(f"orthogonal= is a whole number from 0 to {len(index) - 2}, two less than the levels.")
     rows = np.polynomial.legendre.legvander(np.interp(index, [index.min(), index.max()], [-1, 1]), int(degree)).T
     return sparse.csr_array(np.pad(rows, ((0, 0), (0, prior.size - len(index)))))
+
+
+def _summed_slopes(prior: Prior, copies: int) -> sparse.csr_array:
+    """The copies' least-squares slopes in the index add up to zero, so another term must carry a common trend."""
+    index = prior.levels[0]
+    if "by" not in prior.call.options or len(prior.levels) != 1 or index.dtype.kind != "f" or len(index) < 2:
+        raise prior.call.options["balanced"].error("balanced= needs by=, and a term with one numeric index.")
+    line = np.pad((index - index.mean()) / np.ptp(index), (0, prior.size - len(index)))
+    return sparse.csr_array(np.tile(line, (1, copies)))

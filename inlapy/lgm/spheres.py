@@ -150,6 +150,8 @@ def check_unit_lengths(terms: Sequence[Term], constants: Floats, frame: Frame) -
             raise place.error("A term with norm=1 must be one whole factor of a product.")
         if constants[:, other].any() or any(each.mean.any() for each in terms if each.form == other):
             raise place.error("norm=1 fixes the product's scale and sign, so the other factor must have mean zero.")
+        if any(each.form == other and "balanced" in each.prior.call.options for each in terms):
+            raise place.error("norm=1 lets each copy change its sign, so the other factor cannot take balanced=.")
 
 
 def _sign_groups(terms: Sequence[Term], places: Mapping[str, slice], size: int) -> np.ndarray:
