@@ -88,8 +88,12 @@ def build_model(
         table = data.copy() if isinstance(data, pd.DataFrame) else data
         return Model(Specification(formula, family or "poisson", exposure, weights, structures), table)
     scaling = exposure or formula.exposure, weights or formula.weights
-    table = formula.prepare(data) if isinstance(data, pd.DataFrame) else data
-    return Model(Specification(formula.formula, family or formula.family, *scaling, structures), table)
+    table, text = data, formula.formula
+    if isinstance(data, pd.DataFrame):
+        table = formula.prepare(data)
+        text, notes = formula.formula_for(table)
+        table.attrs["notes"] = [*table.attrs.get("notes", []), *notes]
+    return Model(Specification(text, family or formula.family, *scaling, structures), table)
 
 
 def _notes_from_preparing(data: pd.DataFrame, model: Model) -> list[str]:

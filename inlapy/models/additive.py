@@ -5,6 +5,7 @@ from typing import Any
 from inlapy.lgm.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
+from inlapy.models.shocks import Shocks
 
 CENTRED_AGE = "age - mean(age)"
 COHORTS = ("rw1", "rw2", "ar1")
@@ -13,7 +14,7 @@ PER_YEAR_OF_AGE, PER_SQUARED_YEAR = "pc(0.1, 0.01)", "pc(0.01, 0.01)"
 
 
 @named_model
-def apc(*, priors: str = "default", family: str = "poisson", error: bool = True) -> NamedModel:
+def apc(*, priors: str = "default", family: str = "poisson", error: bool = True, shocks: Shocks = False) -> NamedModel:
     """Age-period-cohort: log rate = intercept + alpha_x + kappa_t + gamma_c + epsilon, each a second-order walk.
 
     The data cannot say whose the linear trend is. It is kept out of gamma, which changes no rate and no forecast.
@@ -33,7 +34,7 @@ def apc(*, priors: str = "default", family: str = "poisson", error: bool = True)
 
 
 @named_model
-def cbd(*, family: str = "poisson", error: bool = True) -> NamedModel:
+def cbd(*, family: str = "poisson", error: bool = True, shocks: Shocks = False) -> NamedModel:
     """For old ages, a line in age: log rate = kappa1_t + z kappa2_t + epsilon, where z is age minus its mean.
 
     The model is Cairns, Blake and Dowd's (2006), with independent walks with drift.
@@ -43,7 +44,7 @@ def cbd(*, family: str = "poisson", error: bool = True) -> NamedModel:
 
 
 @named_model
-def m6(*, cohort: str = "rw1", family: str = "poisson", error: bool = True) -> NamedModel:
+def m6(*, cohort: str = "rw1", family: str = "poisson", error: bool = True, shocks: Shocks = False) -> NamedModel:
     """For old ages, cbd with a cohort effect gamma_c that has no linear trend (Cairns and others, 2009).
 
     cohort: gamma is a walk ("rw1"), a second-order walk ("rw2"), or stationary ("ar1").
@@ -53,7 +54,7 @@ def m6(*, cohort: str = "rw1", family: str = "poisson", error: bool = True) -> N
 
 
 @named_model
-def m7(*, cohort: str = "rw1", family: str = "poisson", error: bool = True) -> NamedModel:
+def m7(*, cohort: str = "rw1", family: str = "poisson", error: bool = True, shocks: Shocks = False) -> NamedModel:
     """For old ages, m6 with a curve in age, (z^2 - mean z^2) kappa3_t; gamma has no quadratic trend.
 
     cohort: as in m6.
@@ -65,7 +66,9 @@ def m7(*, cohort: str = "rw1", family: str = "poisson", error: bool = True) -> N
 
 
 @named_model
-def plat(*, young: bool = True, cohort: str = "rw1", family: str = "poisson", error: bool = True) -> NamedModel:
+def plat(
+    *, young: bool = True, cohort: str = "rw1", family: str = "poisson", error: bool = True, shocks: Shocks = False
+) -> NamedModel:
     """Plat's model: log rate = alpha_x + kappa1_t - z kappa2_t + max(-z, 0) kappa3_t + gamma_c + epsilon.
 
     z is age minus its mean. Each kappa sums to zero, and gamma has no quadratic trend (Plat, 2009).

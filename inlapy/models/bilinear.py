@@ -5,6 +5,7 @@ from typing import Any
 from inlapy.lgm.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
+from inlapy.models.shocks import Shocks
 
 # What R-INLA was given in Behrens's fits: the scripts' PC priors for the walks were ignored.
 BEHRENS_WALK, BEHRENS_IID = "gamma(1, 0.01)", "gamma(1, 5e-5)"
@@ -19,6 +20,7 @@ def lee_carter(
     priors: str = "default",
     family: str = "poisson",
     error: bool = True,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """Lee-Carter with overdispersion: log rate = alpha_x + beta_x kappa_t + epsilon.
 
@@ -49,6 +51,7 @@ def lee_carter_cohort(
     priors: str = "default",
     family: str = "poisson",
     error: bool = True,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """Lee-Carter with a cohort effect: log rate = alpha_x + beta_x kappa_t + gamma_c + epsilon.
 
@@ -80,6 +83,7 @@ def renshaw_haberman(
     constraint: str = "weighted",
     family: str = "poisson",
     error: bool = True,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """Ages respond to periods and to cohorts: log rate = alpha_x + beta_x kappa_t + beta0_x gamma_c + epsilon.
 

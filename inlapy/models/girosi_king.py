@@ -15,6 +15,7 @@ from inlapy.formula.syntax import parse_expression
 from inlapy.lgm.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
+from inlapy.models.shocks import Shocks
 
 Strength = float | str | None
 # The columns that the Gaussian form adds to its table.
@@ -67,6 +68,7 @@ def girosi_king(
     family: str = "poisson",
     error: bool | None = None,
     departures: bool | None = None,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """A regression on a trend and a log trend at each age, smoothed over age, time and populations.
 
@@ -103,7 +105,7 @@ def girosi_king(
     prepare = partial(_prepare, group=group, origin=origin if log_trend else -np.inf, gaussian=gaussian, notes=notes)
     if gaussian:
         model = _for_log_rates(model, family, switches["error"])
-    return replace(model, options=options, prepare=prepare)
+    return replace(model, options=options | {"shocks": model.options["shocks"]}, prepare=prepare)
 
 
 def _is_on(name: str, options: dict[str, Any]) -> bool:

@@ -5,13 +5,19 @@ from typing import Any
 from inlapy.lgm.named import NamedModel
 from inlapy.models import parts
 from inlapy.models.catalogue import named_model
+from inlapy.models.shocks import Shocks
 
 WALK: dict[str, Any] = {"drift": True, "slope": "spike(0.5)"}
 
 
 @named_model
 def gong(
-    *, constraint: str = "gong", priors: str = "default", family: str = "poisson", error: bool = True
+    *,
+    constraint: str = "gong",
+    priors: str = "default",
+    family: str = "poisson",
+    error: bool = True,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """Lee-Carter whose drift may change: kappa_t = kappa_(t-1) + theta1 + theta2 t + noise, and theta2 may be 0.
 

@@ -14,6 +14,7 @@ from inlapy.formula.frame import Frame
 from inlapy.io.registry import require_unique_cells, tidy
 from inlapy.io.tidy.nesting import nesting_notes
 from inlapy.lgm.named import NamedModel
+from inlapy.models import catalogue, shocks
 
 COLUMNS = ("age", "year", "deaths", "exposure")
 PRIORS = ("default", "published")
@@ -22,6 +23,8 @@ RESPONSES = ("rw1", "iid")
 COHORT = "year - age"
 # The ages with deaths fix the scale of beta, and kappa is then a log rate, which one prior suits in every table.
 ANCHOR = {"mean": 1, "weights": "deaths"}
+# A walk whose sd is for one year's step, however ages and periods are grouped.
+YEARLY: dict[str, Any] = {"scale": False, "unit": 1}
 PERIODS: dict[str, tuple[str, dict[str, Any]]] = {
     "drift": ("rw1", {"drift": True}),
     "rw2": ("rw2", {}),
@@ -63,6 +66,18 @@ def term(kind: str, index: str, name: str, **options: Any) -> str:
     return f"{kind}({', '.join([index, f'name={name!r}', *written])})"
 
 
+def around(sd: float, shape: int = 1) -> str:
+    """A prior that keeps an sd away from zero: a table too short to show a change of trend does not rule one out.
+
+    It weighs as much as 2 * shape observed changes of that size.
+    """
+    return f"gamma({shape}, {shape * sd**2:.2g})"
+
+
+def surface(name: str, **options: Any) -> str:
+    return term("surface", "age, year", name, **options)
+
+
 def age_profile(kind: str = "rw1", **options: Any) -> str:
     """It carries the overall level, and lends one to ages without deaths. Log rates span about ten units."""
     return term(kind, "age", "alpha", **{"sum": None, "prior": "pc(3, 0.01)"} | options)
@@ -93,14 +108,35 @@ def cell_error(group: str | None = None, **options: Any) -> str:
 def assemble(
     name: str, terms: Sequence[str], options: Mapping[str, Any], *, epsilon: str | None = None, intercept: bool = False
 ) -> NamedModel:
-    """`options` are all of the model's arguments. Of them, `family`, `error` and any `group` are applied here.
+    """`options` are all of the model's arguments. Of them, `family`, `error`, `shocks` and `group` are applied here.
 
-    `epsilon` replaces the default error term, which `error=False` leaves out.
+    `epsilon` replaces the default row effect, which `error=False` leaves out.
     """
-    group, family = options.get("group"), _count_family(name, options["family"])
-    errors = [epsilon or cell_error(group)] if switch("error", options["error"]) else []
-    formula = "\n  + ".join([f"deaths ~ {int(intercept)}", *terms, *errors])
-    return NamedModel(name, formula, family, group=group, options=dict(options), prepare=partial(prepare, group=group))
+    group = options.get("group")
+    family = _count_family(name, options["family"])
+    spans = shocks.read_shocks(options["shocks"])
+    # The regions of a map are too many and too small for a shock each.
+    passing = _shock_terms(spans, None if options.get("graph") else group) if isinstance(spans, list) else []
+    row_effect = [epsilon or cell_error(group)] if switch("error", options["error"]) else []
+    return NamedModel(
+        name,
+        "\n  + ".join([f"deaths ~ {int(intercept)}", *terms, *passing, *row_effect]),
+        family,
+        group=group,
+        options={**options, "shocks": spans},
+        prepare=partial(prepare, group=group),
+        settlers=(partial(shocks.settle, spans),),
+        remake=catalogue.find(name),
+    )
+
+
+def _shock_terms(spans: Sequence[str], group: str | None) -> list[str]:
+    """In most countries the pandemic raised adults' rates by 5% to 20% a year. A war's shock widens the prior."""
+    shape = {"spacing": 20, "reach": 40, "prior": around(0.08, 3)} | ({} if group is None else {"by": column(group)})
+    return [
+        term("shock", "age, year", "shock" if len(spans) == 1 else f"shock_{first}", first=first, last=last, **shape)
+        for first, last in map(shocks.read_span, spans)
+    ]
 
 
 def _count_family(name: str, family: object) -> str:

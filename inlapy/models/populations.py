@@ -6,6 +6,7 @@ from typing import Any
 from inlapy.lgm.named import NamedModel
 from inlapy.models import parts, strata
 from inlapy.models.catalogue import named_model
+from inlapy.models.shocks import Shocks
 
 # Liu's probit field has mean 0.1 and, with its noise, variance 2: Phi(0.1 / sqrt(2)).
 INCLUSION = 0.528
@@ -25,10 +26,12 @@ def li_lee(
     constraint: str = "weighted",
     family: str = "poisson",
     error: bool = True,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """Populations that stay together: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it + epsilon.
 
-    The model is Li and Lee's (2005). kappa is a walk with drift, and each kappa_i is a stationary AR(1).
+    The model is Li and Lee's (2005). kappa is a walk with drift, and each kappa_i is a stationary AR(1). The
+    fitted slopes of the kappa_i add up to zero, so that kappa carries the trend, as it does in their two-step fit.
 
     group: the column that names the populations.
     shared: false gives each population's own terms their own hyperparameters.
@@ -39,7 +42,7 @@ def li_lee(
         parts.age_profile(),
         strata.own_profile(group),
         f"{parts.age_response()} * {parts.period_effect()}",
-        f"{_own_response(group, shared)} * {strata.own_period(group, shared=shared, sum=0)}",
+        f"{_own_response(group, shared)} * {strata.own_period(group, shared=shared, sum=0, balanced=True)}",
     ]
     return parts.assemble("li-lee", terms, options, epsilon=_own_error(group, shared))
 
@@ -52,6 +55,7 @@ def antonio(
     priors: str = "default",
     family: str = "poisson",
     error: bool = False,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """A common trend and stationary departures: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it.
 
@@ -75,6 +79,7 @@ def liu(
     priors: str = "default",
     family: str = "poisson",
     error: bool = True,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """Selects the populations' own trends: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it + epsilon.
 
@@ -100,6 +105,7 @@ def liu_spatial(
     priors: str = "default",
     family: str = "poisson",
     error: bool = False,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """Regions with their own trends: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it + theta_i.
 

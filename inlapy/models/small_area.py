@@ -3,6 +3,7 @@
 from inlapy.lgm.named import NamedModel
 from inlapy.models import parts, strata
 from inlapy.models.catalogue import named_model
+from inlapy.models.shocks import Shocks
 
 # A short table may happen to show steady progress. These priors weigh as much as two changes of 1.4% and 2.5%.
 COMMON_CHANGE, CHANGE_BY_AGE = "gamma(1, 0.0002)", "gamma(1, 0.0006)"
@@ -10,7 +11,7 @@ COMMON_CHANGE, CHANGE_BY_AGE = "gamma(1, 0.0002)", "gamma(1, 0.0006)"
 
 @named_model
 def small_area(
-    *, group: str = "region", graph: str = "graph", family: str = "poisson", error: bool = True
+    *, group: str = "region", graph: str = "graph", family: str = "poisson", error: bool = True, shocks: Shocks = False
 ) -> NamedModel:
     """Small regions share one surface over age and time, and depart from it as their neighbours do.
 
@@ -26,7 +27,7 @@ def small_area(
     terms = [
         parts.age_profile(),
         parts.period_effect(scale=False, prior=COMMON_CHANGE),
-        parts.term("surface", "age, year", "delta", spacing=5, step=2, reach=5, prior=CHANGE_BY_AGE),
+        parts.surface("delta", spacing=5, step=2, reach=5, prior=CHANGE_BY_AGE),
         strata.over_graph("bym2", group, graph, "theta"),
         f"I((age - mean(age)) / 50) * {tilt}",
         f"{strata.DECADES} * {trend}",

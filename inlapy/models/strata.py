@@ -20,6 +20,11 @@ def own_profile(group: str) -> str:
     return parts.term("ar1", "age", "alpha_own", **by(group), rho=PERSISTENCE)
 
 
+def smooth_own_profile(group: str) -> str:
+    """The same with a known correlation, which halves over 35 years of age."""
+    return parts.term("ar1", "age", "alpha_own", **by(group), rho=0.98, unit=1)
+
+
 def own_period(group: str, *, shared: bool = True, **options: Any) -> str:
     defaults = {"rho": PERSISTENCE, "prior": DEPARTURE}
     return parts.term("ar1", "year", "kappa_own", **by(group, shared), **defaults | options)

@@ -3,14 +3,13 @@
 import numpy as np
 
 from inlapy.errors import DataError, InputError, unknown
+from inlapy.mortality import causes
 from inlapy.mortality.decrements import FITTED_SPAN, OLDEST
 from inlapy.mortality.lexis import Lexis, age_span
 
 CLOSURES = ("auto", "open", "extrapolate", "truncate")
 # A table that ends before this age leaves too much of life to a curve: from 80, e0 can be two years too high.
 YOUNGEST_END = 85
-# Rates are checked in the group that holds this age, or else in the last. Older ages have too few deaths.
-CHECKED_AGE = 85
 
 
 def choose_closure(lexis: Lexis, closure: str, within: bool = False) -> tuple[str, str]:
@@ -46,12 +45,11 @@ def choose_closure(lexis: Lexis, closure: str, within: bool = False) -> tuple[st
 
 def _require_all_causes(lexis: Lexis) -> None:
     """Incidence, one cause of death or exposures in thousands would all give a life expectancy, and an absurd one."""
-    place = max(int(np.searchsorted(lexis.ages, CHECKED_AGE, side="right")) - 1, 0)
+    place = causes.checked_place(lexis.ages)
     age, width = lexis.ages[place], lexis.widths[place]
-    # Under half of the lowest national rates. Those in an open group would live to 110 on average.
-    least = 1 / max(OLDEST - age, 15) if np.isinf(width) else min(0.01 * np.exp(0.11 * (age - 80)), 0.1)
+    least = causes.least_rate(age, width)
     events, exposure = (total[:, place] for total in lexis.totals)
-    chance = 3 * np.sqrt(events) + 5 if lexis.response.is_count else 0
+    chance = causes.chance(events) if lexis.response.is_count else 0
     for wrong, problem in (
         (events + chance < least * exposure, "too low for deaths from all causes"),
         (events - chance > exposure, "too high for deaths per person-year"),
