@@ -15,7 +15,7 @@ class Gaussian(Family, names=("gaussian", "normal")):
     counts = False
 
     def __init__(self, call: Node, data: Observations) -> None:
-        self.parameters = {"sd": sd_prior_of(call, f"pc({3 * _spread(data):.2g}, 0.01)")}
+        self.parameters = {"sd": sd_prior_of(call, default_noise_prior(data))}
 
     def log_density(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         return -0.5 * data.exposure * ((data.response - eta) / values[0]) ** 2 - np.log(values[0])
@@ -48,6 +48,10 @@ class Gaussian(Family, names=("gaussian", "normal")):
 
     def rate_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         return mean, variance
+
+
+def default_noise_prior(data: Observations) -> str:
+    return f"pc({3 * _spread(data):.2g}, 0.01)"
 
 
 def _spread(data: Observations) -> float:

@@ -28,6 +28,8 @@ def option(call: Node, name: str, default: str, *, formerly: str | None = None) 
 
     An option that is added to a released call needs `formerly`: what fits that were saved without it amount to.
     """
+    if call.resolved.saved is not None and name in call.resolved.saved.imposed:
+        return parse_expression(call.resolved.saved.imposed[name])
     if name in call.options:
         return call.options[name]
     text = call.resolved.settle(name, default, formerly)

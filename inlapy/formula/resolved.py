@@ -12,15 +12,19 @@ class Resolved:
 
     Every call in a formula carries one, which `option` and `computed` in options.py fill. While a saved model is
     rebuilt, they take their answers from `saved`.
+
+    `wider` replaces defaults that would swamp the data. `imposed`, in `saved`, overrules even what was written.
     """
 
     defaults: dict[str, str] = field(default_factory=dict)
     computed: dict[str, np.ndarray] = field(default_factory=dict)
     saved: "Resolved | None" = None
+    wider: dict[str, str] = field(default_factory=dict)
+    imposed: dict[str, str] = field(default_factory=dict)
 
     def settle(self, name: str, default: str, formerly: str | None) -> str | None:
         """The text that stands for an option that was not written. None if a saved model does not say."""
-        text = default if self.saved is None else self.saved.defaults.get(name, formerly)
+        text = self.wider.get(name, default) if self.saved is None else self.saved.defaults.get(name, formerly)
         if text is not None:
             self.defaults[name] = text
         return text

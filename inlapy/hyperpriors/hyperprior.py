@@ -13,6 +13,8 @@ class HyperPrior(ABC):
     """`centre` is the theta of a typical prior value, and `bounds` keep theta where arithmetic is accurate."""
 
     text: str
+    # Whether `text` describes 1 / value^2.
+    is_on_precision: bool = False
     centre: float = 0.0
     bounds: tuple[float, float] = (-LOGIT_LIMIT, LOGIT_LIMIT)
 

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import betaln, expit, logit
 
-from inlapy.formula.options import check_options, option
+from inlapy.formula.options import check_options, numbers_of, option
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors.arguments import positive_numbers, read_tail, unknown_prior
-from inlapy.hyperpriors.hyperprior import Fixed, HyperPrior, Parameter
+from inlapy.hyperpriors.hyperprior import LOGIT_LIMIT, Fixed, HyperPrior, Parameter
 from inlapy.support.arrays import Floats
 
 DEFAULT_SD_PRIOR = "pc(1, 0.01)"
@@ -38,6 +39,8 @@ class Positive(HyperPrior):
     """theta is the logarithm."""
 
     bounds = (-30.0, 30.0)
+    # Whether the value has a positive density at zero.
+    reaches_zero = False
 
     def centre_on(self, centre: float) -> None:
         """Widen the bounds if need be, so that they cut nothing off a prior in very large or small units."""
@@ -50,9 +53,15 @@ class Positive(HyperPrior):
         value = math.exp(theta)
         return value, value
 
+    def coordinate(self, value: float) -> float:
+        """The theta of a value, or the nearest within the bounds."""
+        return min(max(math.log(value), self.bounds[0]), self.bounds[1])
+
 
 class PenalisedSd(Positive):
     """sd is exponential with P(sd > limit) = probability (Simpson, Rue, Riebler, Martins and Sørbye, 2017)."""
+
+    reaches_zero = True
 
     def __init__(self, limit: float, probability: float) -> None:
         self.text = f"pc({limit:g}, {probability:g})"
@@ -70,12 +79,74 @@ class GammaPower(Positive):
     def __init__(self, shape: float, rate: float, power: float) -> None:
         self.text = f"gamma({shape:g}, {rate:g})"
         self.shape, self.rate, self.power = shape, rate, power
+        self.is_on_precision = power == -2
         self.centre_on(math.log(shape / rate) / power)
         self.constant = shape * math.log(rate) - math.lgamma(shape) + math.log(abs(power))
 
     def log_density(self, theta: float) -> tuple[float, float]:
         scaled = self.rate * math.exp(self.power * theta)
         return self.constant + self.shape * self.power * theta - scaled, self.power * (self.shape - scaled)
+
+
+class HalfNormal(Positive):
+    """sd is the size of a N(0, scale^2) variable."""
+
+    reaches_zero = True
+
+    def __init__(self, scale: float) -> None:
+        self.text = f"half_normal({scale:g})"
+        self.centre_on(math.log(scale))
+
+    def log_density(self, theta: float) -> tuple[float, float]:
+        square = math.exp(2 * (theta - self.centre))
+        return math.log(2 / math.pi) / 2 + theta - self.centre - square / 2, 1 - square
+
+
+class HalfStudent(Positive):
+    """sd is the size of `scale` times a Student variable (Gelman, 2006). One degree of freedom is the half-Cauchy."""
+
+    reaches_zero = True
+
+    def __init__(self, freedom: float, scale: float) -> None:
+        self.text = f"half_cauchy({scale:g})" if freedom == 1 else f"half_t({freedom:g}, {scale:g})"
+        self.freedom = freedom
+        self.centre_on(math.log(scale))
+        self.constant = math.log(2 / math.sqrt(freedom)) - float(betaln(freedom / 2, 0.5))
+
+    def log_density(self, theta: float) -> tuple[float, float]:
+        ratio = math.exp(2 * (theta - self.centre)) / self.freedom
+        density = self.constant + theta - self.centre - (self.freedom + 1) / 2 * math.log1p(ratio)
+        return density, 1 - (self.freedom + 1) * ratio / (1 + ratio)
+
+
+class UniformSd(Positive):
+    """sd = low + (high - low) expit(theta - centre), with centre = log(high - low).
+
+    Well below its upper limit theta is then log(sd - low), which is the scale that the engines expect of an sd.
+    """
+
+    def __init__(self, low: float, high: float) -> None:
+        self.text = f"uniform({low:g}, {high:g})"
+        self.low = low
+        self.width = high - low
+        self.reaches_zero = low == 0
+        self.centre_on(math.log(self.width))
+        self.bounds = (self.centre - LOGIT_LIMIT if low else self.bounds[0], self.centre + LOGIT_LIMIT)
+
+    def value(self, theta: Floats) -> Floats:
+        return self.low + self.width * expit(theta - self.centre)
+
+    def value_and_slope(self, theta: float) -> tuple[float, float]:
+        share = 1 / (1 + math.exp(self.centre - theta))
+        return self.low + self.width * share, self.width * share * (1 - share)
+
+    def coordinate(self, value: float) -> float:
+        share = np.clip((value - self.low) / self.width, 0, 1)
+        return float(np.clip(self.centre + logit(share), *self.bounds))
+
+    def log_density(self, theta: float) -> tuple[float, float]:
+        odds = math.exp(theta - self.centre)
+        return theta - self.centre - 2 * math.log1p(odds), (1 - odds) / (1 + odds)
 
 
 @sd_prior("pc(u, a)")
@@ -87,6 +158,32 @@ def _read_penalised(node: Node) -> Parameter:
 def _read_gamma(node: Node) -> Parameter:
     shape, rate = positive_numbers(node, "shape", "rate")
     return GammaPower(shape, rate, power=-2)
+
+
+@sd_prior("half_normal(scale)")
+def _read_half_normal(node: Node) -> Parameter:
+    return HalfNormal(*positive_numbers(node, "scale"))
+
+
+@sd_prior("half_t(df, scale)")
+def _read_half_student(node: Node) -> Parameter:
+    freedom, scale = positive_numbers(node, "df", "scale")
+    if freedom < 1:
+        raise node.error("In half_t(df, scale), df is at least 1, which is the half-Cauchy.")
+    return HalfStudent(freedom, scale)
+
+
+@sd_prior("half_cauchy(scale)")
+def _read_half_cauchy(node: Node) -> Parameter:
+    return HalfStudent(1, *positive_numbers(node, "scale"))
+
+
+@sd_prior("uniform(low, high)")
+def _read_uniform(node: Node) -> Parameter:
+    low, high = numbers_of(node, "low", "high")
+    if low < 0 or not 1e-100 < high - low < 1e100:
+        raise node.error("In uniform(low, high) on an sd, low is 0 or more and high is above it.")
+    return UniformSd(low, high)
 
 
 @sd_prior("fixed(sd=...)")

@@ -38,6 +38,11 @@ class Generic(Prior, name="generic"):
             intrinsic = np.isin(components, components[self.flat.indices])
             self.penalties = self.penalties.scaled(np.where(intrinsic, self._scales(matrix, components), 1.0))
 
+    def typical_effect(self) -> float:
+        """That of a proper structure, given the other levels."""
+        diagonal = self.penalties.values[self.penalties.rows == self.penalties.columns]
+        return 1.0 if self.flat.shape[1] else float(np.median(diagonal)) ** -0.5
+
     def null_space(self) -> sparse.csc_array:
         return self.flat
 

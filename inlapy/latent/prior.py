@@ -122,6 +122,10 @@ class Prior(ABC):
         (sd,) = values
         return np.array([sd**-2]), np.array([[-2 * sd**-3]])
 
+    def typical_effect(self) -> float:
+        """Roughly the size of the effect when its sd is 1, where the sd is not itself that size."""
+        return 1.0
+
     def log_determinant(self, weights: Floats) -> tuple[float, Floats] | None:
         """What stands for log|Q| in the density, with its derivatives, where it cannot be had by factoring Q."""
         return None

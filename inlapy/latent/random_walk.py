@@ -33,9 +33,15 @@ class RandomWalk(Series):
             flat = sparse.csc_array(self._polynomials())
             self.scale = float(computed(call, "scale", lambda: standardised(self.structure(), flat)[0]))
 
+    def _unscaled_variance(self) -> float:
+        return self.unit_variance * self.distance[-1] ** (2 * self.order - 1)
+
+    def typical_effect(self) -> float:
+        return self._unscaled_variance() ** 0.5 if self.scale == 1 else 1.0
+
     def _check_condition(self) -> None:
         structure, values = self.structure(), self.axis.values
-        variance = self.unit_variance * self.distance[-1] ** (2 * self.order - 1)
+        variance = self._unscaled_variance()
         if np.linalg.norm(structure.values[structure.rows == structure.columns]) * variance > WORST_CONDITION:
             closest = int(np.diff(values).argmin())
             raise DataError(

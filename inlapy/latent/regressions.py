@@ -10,7 +10,7 @@ from inlapy.errors import DataError, listing
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import check_options, computed, is_constant, number, word
 from inlapy.formula.syntax import Node
-from inlapy.hyperpriors import read_sd_prior
+from inlapy.hyperpriors import sd_prior_of
 from inlapy.latent.indifference import describe_null_space
 from inlapy.latent.levels import label_text
 from inlapy.latent.penalties import Penalties
@@ -62,7 +62,7 @@ class Regressions(Prior, name="regressions"):
         penalties, matrices = [], []
         for name, call in _name_penalties(self.call.options.get("smooth")).items():
             penalty = _read_penalty(call, self.sections)
-            parameter = read_sd_prior(call.options["prior"]) if "prior" in call.options else common
+            parameter = sd_prior_of(call) if "prior" in call.options else common
             find_variance = partial(total_variance, penalty, covariates.basis, covariates.used, self._to_coefficients)
             try:
                 variance = float(computed(call, "total_variance", find_variance))

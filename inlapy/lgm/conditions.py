@@ -27,7 +27,7 @@ def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) ->
     parts = each if copies == 1 else [sparse.kron(sparse.eye_array(copies), rows, format="csr") for rows in each]
     if weights is not None:
         parts.append(_weighted_sums(prior, weights))
-    if flag(call, "balanced", False, formerly=False):
+    if "balanced" in call.options and flag(call, "balanced", False):
         parts.append(_summed_slopes(prior, copies))
     if len(parts) > 1:
         return shift, sparse.csr_array(sparse.vstack(parts))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inlapy.errors import UnidentifiedError, listing
-from inlapy.hyperpriors import PenalisedSd
+from inlapy.hyperpriors import Positive
 from inlapy.latent.series import Series
 from inlapy.lgm.likelihood import Likelihood
 from inlapy.lgm.predictor import Predictor
@@ -36,13 +36,14 @@ def check_flat_directions(terms: Sequence[Term], predictor: Predictor, likelihoo
 
 
 def _with_a_factor_shrunk(terms: Sequence[Term], predictor: Predictor, generic: Floats) -> list[Floats]:
-    """The field as the sd of each term that fixes a product's scale goes to zero, which a pc prior allows.
+    """The field as the sd of each term that fixes a product's scale goes to zero, if its prior allows that.
 
     A direction that only this term's variation identifies has a width of 1 / sd, whose integral diverges.
     """
     fields, ends = [], np.cumsum([term.size for term in terms])
     for term, end in zip(terms, ends, strict=True):
-        shrinks = isinstance(term.prior.parameters.get("sd"), PenalisedSd)
+        sd = term.prior.parameters.get("sd")
+        shrinks = isinstance(sd, Positive) and sd.reaches_zero
         if shrinks and term.form and predictor.constants[:, term.form].any():
             place, field = slice(end - term.size, end), generic.copy()
             field[place] = term.flat @ (term.flat.T @ generic[place])

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from inlapy.errors import DataError, listing
+from inlapy.families.gaussian import Gaussian
 from inlapy.formula.frame import Frame
 from inlapy.formula.resolved import NOTHING_SAVED, Saved
 from inlapy.formula.tree import Formula, parse_formula
@@ -22,6 +23,7 @@ from inlapy.lgm.space import Space
 from inlapy.lgm.specification import Specification
 from inlapy.lgm.spheres import Spheres, check_unit_lengths
 from inlapy.lgm.term import Term, product_of, read_names, read_prior
+from inlapy.lgm.units import widen_defaults
 from inlapy.linalg import FlatDirections, Solver
 from inlapy.linalg.pattern import pattern_of
 from inlapy.support import memory
@@ -41,7 +43,11 @@ class Model:
         self.specification, self.frame = specification, Frame(table, dict(saved.means))
         self.formula = parse_formula(specification.formula, PRIORS, saved)
         self.likelihood = Likelihood(specification, self.formula.response, self.frame, saved)
-        self.terms = _read_terms(self.formula, Context(self.frame, specification.graphs))
+        context = Context(self.frame, specification.graphs)
+        self.terms = _read_terms(self.formula, context)
+        has_units = saved is NOTHING_SAVED and isinstance(self.likelihood.family, Gaussian)
+        if has_units and widen_defaults(self.terms, offsets(self.formula, self.frame), self.likelihood, self.frame):
+            self.terms = _read_terms(self.formula, context)
         self.row_effect = next((t for t in reversed(self.terms) if len(self.terms) > 1 and t.is_row_effect), None)
         self.field = [term for term in self.terms if term is not self.row_effect]
         ends = np.cumsum([term.size for term in self.field]).tolist()

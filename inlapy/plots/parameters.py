@@ -32,7 +32,8 @@ def priors(fit: Fit) -> Figure:
     figure, panels = _with_inclusion(fit, len(together))
     for axes, ((term, parameter), pairs) in zip(panels, together.items(), strict=True):
         points = _posteriors(axes, [marginal for marginal, _ in pairs], pairs[0][1])
-        _prior(axes, points, _prior_density(pairs[0][1], points), pairs[0][1].text)
+        prior = pairs[0][1]
+        _prior(axes, points, _prior_density(prior, points), prior.text + " on the precision" * prior.is_on_precision)
         canvas.title(axes, f"{term} {parameter}" + (f", {len(pairs)} groups" if len(pairs) > 1 else ""))
     return canvas.finish(figure, "Posterior densities, and their priors dashed, on the same scale.")
 

@@ -22,6 +22,17 @@ def priors(model: Model) -> dict[str, dict[str, str]]:
     return found
 
 
+def shown_priors(model: Model) -> dict[str, dict[str, str]]:
+    """`priors`, each under the name of what it is a distribution of: a gamma on an sd is that of the precision."""
+    hyperparameters = model.hyperparameters
+    pairs = zip(hyperparameters.labels, hyperparameters.priors, strict=True)
+    inverted = {(label.term, label.parameter) for label, prior in pairs if prior.is_on_precision}
+    return {
+        term: {f"precision{name[2:]}" if (term, name) in inverted else name: text for name, text in own.items()}
+        for term, own in priors(model).items()
+    }
+
+
 def is_brief(effect: Effect) -> bool:
     """Fixed effects and trend coefficients are printed; the levels of other terms are not."""
     return isinstance(effect.term.prior, FixedEffect) or len(effect.places) == effect.term.copies
@@ -48,7 +59,7 @@ def describe(
     for mark, messages in (("!", diagnostics.warnings), ("-", diagnostics.notes)):
         lines += [textwrap.fill(text, 100, initial_indent=f"  {mark} ", subsequent_indent="    ") for text in messages]
     lines += ["", textwrap.dedent(model.specification.formula).strip(), "", "Priors"]
-    found = priors(model)
+    found = shown_priors(model)
     width = max(map(len, found))
     lines += [
         f"  {term:{width}}  " + "; ".join(f"{k} ~ {text}" for k, text in own.items()) for term, own in found.items()

@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from inlapy.mortality.populations import population_names
-from inlapy.posterior.description import ENGINES
+from inlapy.posterior.description import ENGINES, shown_priors
 from inlapy.posterior.fit import Fit, internals
 
 
 def overview(fit: Fit) -> dict[str, Any]:
-    priors = [(term, name, text) for term, own in fit.priors.items() for name, text in own.items()]
+    shown = shown_priors(internals(fit).model)
+    priors = [(term, name, text) for term, own in shown.items() for name, text in own.items()]
     return {
         "model": fit.named["name"] if fit.named else None,
         "family": fit.family,

@@ -93,7 +93,7 @@ FAR = TABLE.assign(x=TABLE["x"] + 1e6)
             "0 + x + rw1(t, name='f', sum=None, prior=fixed(sd=1))",
             [slope("x", FAR["x"]), Block("f", BY_TIME, STRUCTURES["rw1(t"])],
         ),
-        ("0 + s + x", [slope("s", BY_GROUP), slope("x", FAR["x"])]),
+        ("0 + linear(s, prior=normal(0, 30)) + x", [slope("s", BY_GROUP, variance=900), slope("x", FAR["x"])]),
     ],
 )
 def test_a_covariate_near_a_million(terms, blocks):
