@@ -60,10 +60,10 @@ def projection(
 
 
 def _all_causes() -> list[str]:
-    kappa = parts.period_effect(drift=LONG_RUN, **parts.YEARLY, prior=around(0.01))
-    delta = parts.surface("delta", spacing=10, step=2, reach=10, prior=around(0.025))
+    kappa = parts.period_effect(drift=LONG_RUN, **parts.YEARLY, prior=around(0.013))
+    delta = parts.surface("delta", spacing=10, step=2, reach=12, prior=around(0.03, 2))
     # Its prior is firm, since a large country's passing changes of pace would otherwise be taken for lasting ones.
-    omega = parts.surface("omega", spacing=20, step=5, reach=25, memory=30, prior=around(0.008, 15))
+    omega = parts.surface("omega", spacing=20, step=5, reach=25, memory=30, prior=around(0.009, 15))
     return [f"{BY_AGE} * {term}" for term in (kappa, delta, omega)]
 
 
