@@ -12,7 +12,7 @@ from inlapy.backtests import lee_miller, nordpred
 from inlapy.backtests.counts import Pooling, with_oldest_pooled
 from inlapy.errors import DataError
 from inlapy.families.poisson import LARGEST_MEAN
-from inlapy.mortality.lexis import age_span
+from inlapy.mortality.arguments import age_span
 from inlapy.support.arrays import Booleans, Floats, Integers
 
 

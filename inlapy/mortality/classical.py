@@ -9,9 +9,12 @@ from inlapy.errors import InlapyWarning, InputError
 from inlapy.formula.options import word
 from inlapy.formula.syntax import Node
 from inlapy.formula.tree import Sum, parse_formula
-from inlapy.inference.marginals import SUMMARIES, Empirical
+from inlapy.inference.marginals import SUMMARIES
 from inlapy.latent.prior import PRIORS
+from inlapy.mortality.arguments import Numbers
+from inlapy.mortality.summaries import Summaries
 from inlapy.posterior.fit import Fit
+from inlapy.posterior.notes import warn_user
 from inlapy.posterior.plausibility.judge import unjudged
 
 DRAWS = 4000
@@ -49,13 +52,30 @@ def classical_draws(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
     return found
 
 
-def classical_effects(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
-    """`fit.effects` with sum(beta) = 1. Hyperparameters stay on the scale of the fit."""
-    rescaled = {
-        name: pd.DataFrame(Empirical(own.to_numpy()).summary.T, own.columns, list(SUMMARIES))
-        for name, own in classical_draws(fit, draws).items()
-    }
-    return {name: rescaled[name] if name in rescaled else fit.effects[name] for name in fit.effects}
+def classical_effects(
+    fit: Fit, draws: int | None = None, *, quantiles: Numbers = None, summarise: bool = True
+) -> dict[str, pd.DataFrame]:
+    """`fit.effects` with sum(beta) = 1. Hyperparameters stay on the scale of the fit.
+
+    `quantiles` adds columns. With `summarise=False` each effect has a row for each draw, as in `fit.sample`.
+    """
+    summaries = Summaries(fit, draws, quantiles, summarise)
+    if draws is None:
+        summaries.count = max(summaries.count, DRAWS)
+    rescaled = classical_draws(fit, summaries.count)
+    for note in summaries.shortage():
+        warn_user(note)
+    tables = {name: pd.DataFrame(summaries.of(own.to_numpy().T), own.columns) for name, own in rescaled.items()}
+    if summarise and not summaries.quantiles:
+        return {name: tables[name] if name in tables else fit.effects[name] for name in fit.effects}
+    with unjudged():
+        samples = fit.sample(summaries.count)
+    if not summarise:
+        return {name: rescaled[name] if name in rescaled else samples[name] for name in samples}
+    for name in (name for name in samples if name not in tables):
+        drawn = summaries.of(samples[name].to_numpy().T)
+        tables[name] = fit.effects[name].assign(**{column: drawn[column] for column in summaries.quantiles})
+    return {name: tables[name] for name in samples}
 
 
 def reports_classical(fit: Fit) -> bool:

@@ -4,8 +4,9 @@ import numpy as np
 
 from inlapy.errors import DataError, InputError, unknown
 from inlapy.mortality import causes
+from inlapy.mortality.arguments import age_span
 from inlapy.mortality.decrements import FITTED_SPAN, OLDEST
-from inlapy.mortality.lexis import Lexis, age_span
+from inlapy.mortality.lexis import Lexis
 
 CLOSURES = ("auto", "open", "extrapolate", "truncate")
 # A table that ends before this age leaves too much of life to a curve: from 80, e0 can be two years too high.

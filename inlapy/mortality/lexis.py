@@ -12,7 +12,7 @@ from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.io.labels.ages import YOUNGEST_OPEN_GROUP
 from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import Axis
-from inlapy.mortality.arguments import numbers, whole_number
+from inlapy.mortality.arguments import age_span, numbers, whole_number
 from inlapy.mortality.decrements import OLDEST
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.posterior.fit import Fit, internals
@@ -27,11 +27,13 @@ class Lexis:
     """`ages` and `years` are lower bounds. A table without one of these columns has the single value 0 for it.
 
     `future` holds the covariates of later years. `notes` gathers what was assumed in reading the grid.
+    `is_doubted` says that the user has been warned of the forecast.
     """
 
     def __init__(self, fit: Fit, future: pd.DataFrame | None = None) -> None:
         self.fit, self.future, self.response, self.table = fit, future, internals(fit).response(), fit.data
         self.notes: list[str] = []
+        self.is_doubted = False
         self.axes = [name for name in ("age", "year") if name in self.table.columns]
         self.columns = population_columns(fit, self.axes)
         keys = [*self.columns, *self.axes]
@@ -47,6 +49,7 @@ class Lexis:
         self.years = self._time.values
         spans = pd.Series(years).groupby(self.population_of).agg(["min", "max"])
         self.first_years, self.last_years = spans.to_numpy().T
+        self._known: dict[int, pd.DataFrame] = {0: self.table}
 
     def _axis(self, table: pd.DataFrame, name: str) -> Floats:
         if name not in self.axes:
@@ -112,6 +115,16 @@ class Lexis:
     @property
     def end(self) -> float:
         return float(self.ages[-1] + self.widths[-1])
+
+    @property
+    def edges(self) -> Floats:
+        return np.append(self.ages, self.end)
+
+    @cached_property
+    def observed_years(self) -> Floats:
+        """The periods from the first with an observation to the last."""
+        seen = self._axis(self.table, "year")[internals(self.fit).model.likelihood.observed]
+        return self.years[(seen.min() <= self.years) & (self.years <= seen.max())]
 
     @cached_property
     def totals(self) -> tuple[Floats, Floats]:
@@ -184,33 +197,58 @@ class Lexis:
             (self.first_years[populations] <= years) & (years <= self.last_years[populations])
         )
 
+    def known(self, last: float) -> pd.DataFrame:
+        """The fitted rows, and then those of the forecast as far as the year `last`."""
+        ahead = len(self.years_to(last)) - len(self.years)
+        if ahead not in self._known:
+            later = self.fit.future_rows(ahead, future=self.future)
+            self.notes += later.attrs["notes"]
+            known = pd.concat([self.table, later], ignore_index=True)
+            # A forecast need not tell apart populations that the formula does not. `rows` fills in their cells.
+            is_ours = number_populations(known, self.columns)[0] < len(self.labels)
+            self._known[ahead] = known[is_ours].reset_index(drop=True)
+        return self._known[ahead]
+
+    def _cells(self, last: float) -> Integers:
+        """The population, age group and period of each row of `known`."""
+        known = self.known(last)
+        ages = np.searchsorted(self.ages, self._axis(known, "age"))
+        periods = np.searchsorted(self.years_to(last), self._axis(known, "year"))
+        return np.array([number_populations(known, self.columns)[0], ages, periods])
+
+    def _places(self, last: float) -> Integers:
+        """By population, age group and period, the row of `known`, or -1."""
+        cells = self._cells(last)
+        places = np.full((len(self.labels), len(self.ages), len(self.years_to(last))), -1)
+        places[tuple(cells)] = np.arange(cells.shape[1])
+        return places
+
+    def exposures(self, last: float) -> Floats:
+        """By population, age group and period as far as the year `last`. NaN where they are not known."""
+        known, places = self.known(last), self._places(last)
+        name = internals(self.fit).model.specification.exposure or "exposure"
+        if name not in known.columns:
+            return np.full(places.shape, np.nan)
+        return np.where(places >= 0, Frame(known).numeric_column(name)[places], np.nan)
+
     def rows(self, populations: Integers, ages: Integers, years: Floats) -> pd.DataFrame:
-        """These cells as rows to predict, with a warning if their forecast is absurd. `ages` number the groups."""
-        grid = self.years_to(years.max())
-        known = self.table
-        if ahead := len(grid) - len(self.years):
-            known = pd.concat([known, self.fit.future_rows(ahead, future=self.future)], ignore_index=True)
+        """These cells as rows to predict, with a warning if their forecast is absurd. `ages` number the groups.
+
+        The index is each cell's row in `known`, or -1.
+        """
+        last = years.max()
+        known = self.known(last)
         if "year" in self.axes:
-            internals(self.fit).judge.warn(known[self._axis(known, "year") <= years.max()], "year")
-        own = number_populations(known, self.columns)[0]
-        # A forecast need not tell apart populations that the formula does not. Their cells are then filled in below.
-        known, own = known[own < len(self.labels)], own[own < len(self.labels)]
-        theirs = (
-            own,
-            np.searchsorted(self.ages, self._axis(known, "age")),
-            np.searchsorted(grid, self._axis(known, "year")),
-        )
-        ours = populations, ages, np.searchsorted(grid, years)
-        places = np.full((len(self.labels), len(self.ages), len(grid)), -1)
-        places[theirs] = np.arange(len(known))
-        found = places[ours]
+            self.is_doubted = internals(self.fit).judge.warn(known[self._axis(known, "year") <= last], "year")
+        ours = np.array([populations, ages, np.searchsorted(self.years_to(last), years)])
+        found = self._places(last)[tuple(ours)]
         rows = known.iloc[found].reset_index(drop=True)
         if (absent := found < 0).any():
             self.notes.append(f"{absent.sum():,} cells have no row in the fitted table, so their rates are predicted.")
-            rows = _filled(rows, absent, known, np.array(theirs), np.array(ours))
+            rows = _filled(rows, absent, known, self._cells(last), ours)
             for name, values in (("age", self.ages[ages]), ("year", years)):
                 rows = rows.assign(**{name: values}) if name in self.axes else rows
-        return rows
+        return rows.set_axis(found)
 
 
 def _filled(
@@ -229,8 +267,3 @@ def _filled(
                 break
         filled[name] = column
     return pd.DataFrame(filled)
-
-
-def age_span(start: float, end: float) -> str:
-    """As 0-89 for an end of 90, or 85+."""
-    return f"{start:g}+" if math.isinf(end) else f"{start:g}" if end - start <= 1 else f"{start:g}-{end - 1:g}"

@@ -1,6 +1,5 @@
 """Life tables, life expectancy and annuities, each computed draw by draw and then summarised."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,9 +10,9 @@ from inlapy.mortality.arguments import Numbers, number_above, numbers, whole_num
 from inlapy.mortality.decrements import Decrements
 from inlapy.mortality.lexis import Lexis
 from inlapy.mortality.schedules import measure
+from inlapy.mortality.summaries import Summaries
 from inlapy.mortality.survival import AtAges, Survival, WholeTables
 from inlapy.posterior.fit import Fit
-from inlapy.support.arrays import Floats
 
 TIMINGS = {"due": 0, "immediate": 1}
 
@@ -29,6 +28,8 @@ def life_expectancy(
     closure: str = "auto",
     future: pd.DataFrame | None = None,
     draws: int | None = None,
+    quantiles: Numbers = None,
+    summarise: bool = True,
 ) -> pd.DataFrame:
     """The years left to live at exact `ages` (by default the youngest), by population and year.
 
@@ -38,11 +39,15 @@ def life_expectancy(
     closure: "open" takes the last group to be open, "extrapolate" continues a closed one to 110+, and "truncate"
         counts only the fitted ages. "auto" picks one of the first two, and refuses rates that suit no life table.
     future: the covariates of later years, as for `fit.forecast`.
+    quantiles: probabilities that each get a column beside the five summaries, as q995 is for 0.995.
+    summarise: if False, each row is repeated for every `draw`, with that draw's `value` in place of the summaries.
 
     `attrs["notes"]` says what was assumed.
     """
     survival = Survival(Lexis(fit, future), a0, closure, cohort)
-    return _at_ages(survival, Decrements.expectancy, ages, survival.lexis.choose_years(years, forecast), draws)
+    chosen = survival.lexis.choose_years(years, forecast)
+    expectancy = AtAges("life expectancy", survival, Decrements.expectancy, survival.check_ages(ages), chosen)
+    return _at_ages(expectancy, Summaries(fit, draws, quantiles, summarise))
 
 
 def annuities(
@@ -60,6 +65,8 @@ def annuities(
     closure: str = "auto",
     future: pd.DataFrame | None = None,
     draws: int | None = None,
+    quantiles: Numbers = None,
+    summarise: bool = True,
 ) -> pd.DataFrame:
     """The present value of 1 a year while alive: the sum over k of (1 + interest)^-k l(x + k) / l(x).
 
@@ -82,7 +89,8 @@ def annuities(
     within = closure == "auto" and last_payment <= lexis.end < np.inf
     survival = Survival(lexis, a0, closure, cohort, within)
     value = partial(Decrements.annuity, interest=interest, first=first, count=count)
-    return _at_ages(survival, value, ages, lexis.choose_years(years, forecast), draws)
+    annuity = AtAges("the annuity", survival, value, survival.check_ages(ages), lexis.choose_years(years, forecast))
+    return _at_ages(annuity, Summaries(fit, draws, quantiles, summarise))
 
 
 def life_table(
@@ -96,6 +104,8 @@ def life_table(
     closure: str = "auto",
     future: pd.DataFrame | None = None,
     draws: int | None = None,
+    quantiles: Numbers = None,
+    summarise: bool = True,
 ) -> pd.DataFrame:
     """mx, ax, qx, lx, dx, Lx, Tx and ex by population, year and age, each with its five summaries.
 
@@ -107,12 +117,10 @@ def life_table(
     age = lexis.ages[0] if start is None else number_above("start", start, -1)
     if age not in lexis.ages:
         raise InputError(f"start= must be the lower bound of a fitted age group, and {age:g} is not.")
-    chosen = lexis.choose_years(years, forecast)
-    return measure(survival.batches(np.array([age]), chosen, draws), [WholeTables(survival, age)])[0]
+    summaries = Summaries(fit, draws, quantiles, summarise)
+    batches = survival.batches(np.array([age]), lexis.choose_years(years, forecast), summaries.count)
+    return measure(batches, [WholeTables(survival, age)], summaries)[0]
 
 
-def _at_ages(
-    survival: Survival, value: Callable[[Decrements, float], Floats], ages: Numbers, years: Floats, draws: int | None
-) -> pd.DataFrame:
-    wanted = survival.check_ages(ages)
-    return measure(survival.batches(wanted, years, draws), [AtAges(survival, value, wanted, years)])[0]
+def _at_ages(own: AtAges, summaries: Summaries) -> pd.DataFrame:
+    return measure(own.survival.batches(own.ages, own.years, summaries.count), [own], summaries)[0]

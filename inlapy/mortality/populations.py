@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import label_text
 from inlapy.posterior.fit import Fit, internals
 from inlapy.support.arrays import Integers
@@ -43,6 +44,20 @@ def number_populations(table: pd.DataFrame, columns: Sequence[str]) -> tuple[Int
         return np.zeros(len(table), dtype=np.int64), pd.DataFrame(index=range(1))
     codes = table.groupby(list(columns), sort=False, dropna=False, observed=True).ngroup().to_numpy()
     return codes, table[list(columns)].iloc[np.unique(codes, return_index=True)[1]].reset_index(drop=True)
+
+
+def overlap_notes(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    """A note for each column that holds a total beside its parts, so that a sum over it counts events twice."""
+    notes = []
+    for name in columns:
+        labels = [label for label in table[name].unique() if isinstance(label, str)]
+        wholes = [label for label in labels if parse_sex(label) == "total"]
+        if wholes and len(wholes) < len(labels):
+            notes.append(
+                f"The sum runs over {name}, which has {wholes[0]!r} beside other values. If that is their total, "
+                f"events are counted twice: add {name!r} to by=."
+            )
+    return notes
 
 
 def population_names(labels: pd.DataFrame) -> list[str]:

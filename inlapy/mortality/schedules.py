@@ -1,56 +1,149 @@
-"""Joint draws of whole age schedules of rates, a few at a time, so that memory does not grow with the table."""
+"""Joint draws of whole age schedules of rates, a few at a time, and the tables that are measured from them.
 
+Memory does not grow with the table, and any number of tables can share one pass over the draws.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError
-from inlapy.inference.marginals import SUMMARIES, Empirical
 from inlapy.io.labels.numbers import whole_if_possible
-from inlapy.mortality.arguments import whole_number
 from inlapy.mortality.lexis import Lexis
-from inlapy.posterior.fit import internals
+from inlapy.mortality.summaries import Drawn, Summaries
+from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.notes import warn_user
+from inlapy.support import memory
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.threads import quiet_numerics
 
 # A batch holds about this many values.
 BATCH = 400_000
+# A value of a table is held in its part, in the joined table and in the sorted one.
+BYTES_PER_VALUE = 24.0
+
+
+@dataclass(frozen=True)
+class Block:
+    """Draws of the predictor for the rows at `places` of some table, and of the parameters that go with them."""
+
+    places: Integers
+    eta: Floats
+    parameters: Floats
+
+    def __getitem__(self, rows: Any) -> "Block":
+        return Block(self.places[rows], self.eta[rows], self.parameters)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """`origins` are years, or for cohorts years of birth. `rates` is shaped (ages, schedules, draws)."""
+    """`origins` are years, or for cohorts years of birth. `rates` is shaped (ages, schedules, draws).
+
+    For periods, `block` has the same cells as rows of `Lexis.known`.
+    """
 
     populations: Integers
     origins: Floats
     rates: Floats
+    block: Block | None = None
 
 
-class Measure(Protocol):
-    def rows(self, batch: Batch) -> pd.DataFrame: ...
+class Measure(ABC):
+    """One table. `notes` say what it assumes. `cautions` are notes that are raised as warnings too.
 
-    def label(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
-        """The user's table, from the rows of every batch."""
+    `name` is what a note calls the table, and `keys` are the columns by which it points to a row. `is_doubted` says
+    that the user has been told not to publish the forecast, so that its means need no second warning.
+    """
+
+    name: str
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self.cautions: list[str] = []
+        self.keys: list[str] = []
+        self.is_doubted = False
+
+    @abstractmethod
+    def add(self, batch: Any) -> Iterator[Drawn]:
+        """The rows that this batch completes."""
+
+    @abstractmethod
+    def label(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The user's table, from all the rows."""
 
 
-def measure(batches: Iterator[Batch], measures: Sequence[Measure]) -> list[pd.DataFrame]:
+class ByPopulation(Measure):
+    """Its rows number their `population`. `constants` are further columns, which come before `forecast`."""
+
+    def __init__(self, lexis: Lexis) -> None:
+        super().__init__()
+        self.lexis = lexis
+        self.constants: dict[str, Any] = {}
+
+    def label(self, table: pd.DataFrame) -> pd.DataFrame:
+        lexis = self.lexis
+        order = ["population", "cohort" if "age_width" in table else "year", "year", "end", "age"]
+        order = [name for name in dict.fromkeys(order) if name in table]
+        table = table.sort_values(order, kind="stable").reset_index(drop=True)
+        for name, value in self.constants.items():
+            table.insert(table.columns.get_loc("forecast"), name, value)
+        for name in table.columns.intersection(["year", "age", "cohort", "start", "end", "per", "up_to_age"]):
+            if table[name].notna().all():
+                table[name] = whole_if_possible(table[name].to_numpy())
+        labels = lexis.labels.iloc[table.pop("population")].reset_index(drop=True)
+        labels.columns = [f"{name}_input" if name in table.columns else name for name in labels.columns]
+        table = table if "year" in lexis.axes else table.drop(columns=["year", "forecast"])
+        self.notes = [*lexis.notes, *self.notes]
+        self.is_doubted = lexis.is_doubted
+        self.keys = [*labels.columns, *(name for name in (*order, "part") if name in table)]
+        return pd.concat([labels, table], axis=1)
+
+
+def measure(
+    batches: Iterator[Batch] | Iterator[Block], measures: Sequence[Measure], summaries: Summaries
+) -> list[pd.DataFrame]:
     """A table for each measure, all from one pass over the draws."""
+    parts: list[list[pd.DataFrame]] = [[] for _ in measures]
+    size = 0
     with quiet_numerics():
-        parts = [[own.rows(batch) for own in measures] for batch in batches]
-    return [own.label([rows[place] for rows in parts]) for place, own in enumerate(measures)]
+        for batch in batches:
+            for own, rows in zip(measures, parts, strict=True):
+                added = [summaries.rows(drawn) for drawn in own.add(batch)]
+                rows += added
+                size += sum(part.size for part in added)
+            if not summaries.summarise:
+                memory.check(BYTES_PER_VALUE * size, "A table of the draws", "Take fewer draws or years.")
+    return [_table(own, rows, summaries) for own, rows in zip(measures, parts, strict=True)]
 
 
-def draw_count(lexis: Lexis, draws: int | None) -> int:
-    """The default depends on the fitted table alone, so that a longer horizon changes no earlier year."""
-    return int(np.clip(3e6 / len(lexis.table), 1000, 4000)) if draws is None else whole_number("draws", draws, 2)
+def _table(own: Measure, parts: list[pd.DataFrame], summaries: Summaries) -> pd.DataFrame:
+    table = own.label(pd.concat(parts, ignore_index=True) if parts else pd.DataFrame())
+    heavy = summaries.take_tail_notes(table, own.name, own.keys)
+    cautions = [*own.cautions, *summaries.shortage()]
+    for caution in cautions if own.is_doubted else [*cautions, *heavy]:
+        warn_user(caution)
+    table.attrs["notes"] = list(dict.fromkeys([*own.notes, *cautions, *heavy]))
+    return table
 
 
-def periods(lexis: Lexis, years: Floats, draws: int | None) -> Iterator[Batch]:
+def over_periods(years: Floats, own: ByPopulation, summaries: Summaries) -> pd.DataFrame:
+    return measure(periods(own.lexis, years, summaries.count), [own], summaries)[0]
+
+
+def blocks(fit: Fit, rows: pd.DataFrame, count: int) -> Iterator[Block]:
+    """For any rows, in their order."""
+    prediction = internals(fit).prediction(count, rows)
+    for part, eta, _ in prediction.blocks():
+        yield Block(np.arange(part.start, part.start + len(eta)), eta, prediction.draws.parameters)
+
+
+def periods(lexis: Lexis, years: Floats, count: int) -> Iterator[Batch]:
     """By year, and then by population."""
-    count, size = draw_count(lexis, draws), len(lexis.ages)
+    size = len(lexis.ages)
     populations, origins = np.tile(np.arange(len(lexis.labels)), len(years)), np.repeat(years, len(lexis.labels))
     kept = lexis.covers(populations, origins)
     populations, origins = populations[kept], origins[kept]
@@ -58,18 +151,19 @@ def periods(lexis: Lexis, years: Floats, draws: int | None) -> Iterator[Batch]:
         raise DataError("No population of the table covers those years.")
     rows = lexis.rows(np.repeat(populations, size), np.tile(np.arange(size), len(origins)), np.repeat(origins, size))
     parts = _parts(len(origins), size * count)
-    for part, rates in zip(parts, _rates(lexis, rows, [size * len(part) for part in parts], count), strict=True):
-        yield Batch(populations[part], origins[part], rates.reshape(len(part), size, count).transpose(1, 0, 2))
+    for part, block in zip(parts, _runs(lexis, rows, [size * len(part) for part in parts], count), strict=True):
+        rates = _rates(lexis, block).reshape(len(part), size, count).transpose(1, 0, 2)
+        yield Batch(populations[part], origins[part], rates, block)
 
 
-def cohorts(lexis: Lexis, births: Floats, draws: int | None) -> Iterator[Batch]:
+def cohorts(lexis: Lexis, births: Floats, count: int) -> Iterator[Batch]:
     """Along the diagonals year - age = birth, by population, with as long a forecast as they need.
 
     An age group's rate is the mean over the years that the cohort spends in it, and an open group's is that of the
     year of entry. Ages lived before the population's first year take that year's rates.
     """
     _require_adjoining_periods(lexis)
-    count, size = draw_count(lexis, draws), len(lexis.ages)
+    size = len(lexis.ages)
     lengths = np.where(np.isinf(lexis.widths), 1, np.ceil(lexis.widths)).astype(int)
     groups, starts = np.repeat(np.arange(size), lengths), np.cumsum(lengths) - lengths
     calendar = births + (lexis.ages[groups] + np.arange(len(groups)) - starts[groups])[:, None]
@@ -84,7 +178,8 @@ def cohorts(lexis: Lexis, births: Floats, draws: int | None) -> Iterator[Batch]:
         places.append(place.reshape(calendar.shape))
     sizes, every = [len(own) for own in cells], np.concatenate(cells)
     rows = lexis.rows(np.repeat(np.arange(len(cells)), sizes), every % size, grid[every // size])
-    for population, rates in enumerate(_rates(lexis, rows, sizes, count)):
+    for population, block in enumerate(_runs(lexis, rows, sizes, count)):
+        rates = _rates(lexis, block)
         for part in _parts(len(births), len(groups) * count):
             means = np.add.reduceat(rates[places[population][:, part]], starts) / lengths[:, None, None]
             yield Batch(np.full(len(part), population), births[part], means)
@@ -107,33 +202,17 @@ def _parts(count: int, values_each: int) -> list[Integers]:
     return [np.arange(first, min(first + length, count)) for first in range(0, count, length)]
 
 
-def _rates(lexis: Lexis, rows: pd.DataFrame, sizes: list[int], count: int) -> Iterator[Floats]:
-    is_log = not lexis.response.is_count and lexis.response.is_logarithm
+def _runs(lexis: Lexis, rows: pd.DataFrame, sizes: list[int], count: int) -> Iterator[Block]:
+    places = np.split(rows.index.to_numpy(), np.cumsum(sizes)[:-1])
     try:
-        for rates in internals(lexis.fit).rate_draws(rows, sizes, count):
-            yield np.exp(rates) if is_log else rates
+        prediction = internals(lexis.fit).prediction(count, rows.reset_index(drop=True))
+        for own, eta in zip(places, prediction.runs(sizes), strict=True):
+            yield Block(own, eta, prediction.draws.parameters)
     except DataError as error:
         raise DataError(f"Every age of every year is needed, and some cannot be predicted. {error}") from None
 
 
-def summarise(draws: Floats, prefix: str = "") -> dict[str, Floats]:
-    """The five summaries over the last axis, with the other axes flattened."""
-    summary = Empirical(draws.reshape(-1, draws.shape[-1]).T).summary
-    return {prefix + name: row for name, row in zip(SUMMARIES, summary, strict=True)}
-
-
-def labelled(lexis: Lexis, table: pd.DataFrame, notes: list[str], **constants: Any) -> pd.DataFrame:
-    """The users' table: its `population` numbers become their labels, and `constants` come before `forecast`."""
-    order = [
-        name for name in ("population", "cohort" if "age_width" in table else "year", "year", "age") if name in table
-    ]
-    table = table.sort_values(list(dict.fromkeys(order)), kind="stable").reset_index(drop=True)
-    for name, value in constants.items():
-        table.insert(table.columns.get_loc("forecast"), name, value)
-    for name in table.columns.intersection(["year", "age", "cohort", "per", "up_to_age"]):
-        table[name] = whole_if_possible(table[name].to_numpy())
-    labels = lexis.labels.iloc[table.pop("population")].reset_index(drop=True)
-    labels.columns = [f"{name}_input" if name in table.columns else name for name in labels.columns]
-    table = pd.concat([labels, table if "year" in lexis.axes else table.drop(columns=["year", "forecast"])], axis=1)
-    table.attrs["notes"] = list(dict.fromkeys([*lexis.notes, *notes]))
-    return table
+def _rates(lexis: Lexis, block: Block) -> Floats:
+    """A Gaussian response that is a logarithm is turned back into a rate."""
+    rates = internals(lexis.fit).model.likelihood.family.rate(block.eta)
+    return np.exp(rates) if not lexis.response.is_count and lexis.response.is_logarithm else rates

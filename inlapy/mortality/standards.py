@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import InputError, unknown
-from inlapy.mortality.lexis import age_span
-from inlapy.support.arrays import Floats
+from inlapy.mortality.arguments import age_limits, age_span, require_edges
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 # By five years of age from birth, the last group being open.
 # fmt: off
@@ -54,12 +54,34 @@ def _who_above(ages: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Weights:
-    """`values` sum to 1 over the table's age groups. `span` is the ages that they stand for."""
+    """`values` sum to 1 over the table's age groups. `span` is the ages that they stand for.
+
+    The age groups that divide one group of the standard have the same number in `pools`.
+    """
 
     name: str
     values: Floats
+    pools: Integers
     span: str
     notes: list[str]
+
+    @property
+    def is_pooled(self) -> bool:
+        return bool(self.pools[-1] < len(self.pools) - 1)
+
+    def pool_totals(self, values: Floats) -> Floats:
+        """For each age group along the last axis, the total of its pool."""
+        starts = np.flatnonzero(np.diff(self.pools, prepend=-1))
+        return np.add.reduceat(values, starts, axis=-1)[..., self.pools]
+
+    def shared_by(self, exposures: Floats) -> Floats:
+        """Each pool's weight in proportion to these exposures, so that it multiplies the pool's events / exposure.
+
+        A pool whose exposure is zero or unknown keeps `values`.
+        """
+        totals = self.pool_totals(exposures)
+        shares = exposures / np.where(totals > 0, totals, 1)
+        return np.where(totals > 0, self.pool_totals(self.values) * shares, self.values)
 
 
 def read_standard(given: Any, edges: Floats) -> Standard:
@@ -110,13 +132,9 @@ def _numbers_rows(index: pd.Index) -> bool:
 def regroup(given: Any, edges: Floats, ages: Any = None) -> Weights:
     """The standard on the groups with these edges, within `ages`: the first and the last, as in (35, 64)."""
     standard = read_standard(given, edges)
-    wanted = _wanted(ages, edges)
+    wanted = age_limits(ages, edges)
     low, high = max(wanted[0], standard.edges[0]), min(wanted[1], standard.edges[-1])
-    for age in (low, high):
-        if edges[0] < age < edges[-1] and age not in edges:
-            place = np.searchsorted(edges, age)
-            group = age_span(edges[place - 1], edges[place])
-            raise InputError(f"The rate would start or stop at age {age:g}, inside the fitted age group {group}.")
+    require_edges((low, high), edges)
     weights = np.diff(standard.below(np.clip(edges, low, high))) if low < high else np.zeros(1)
     if not weights.sum() > 0:
         raise InputError(f"The standard has no weight at the fitted ages, {age_span(edges[0], edges[-1])}.")
@@ -128,24 +146,21 @@ def regroup(given: Any, edges: Floats, ages: Any = None) -> Weights:
         )
     if (low, high) != wanted:
         notes.append(f"The standard has no weights beyond ages {span}, so the other fitted ages are left out.")
-    if len(cuts := np.setdiff1d(edges[(low <= edges) & (edges <= high)], standard.edges)):
-        cuts_open = np.isinf(standard.edges[-1]) and cuts[-1] > standard.edges[-2]
-        last = f", except that {standard.edges[-2]:g}+ thins out with age as the WHO standard does" if cuts_open else ""
-        notes.append(f"Where the table divides an age group of the standard, its weight is spread evenly{last}.")
+    pools = _pools(standard, edges, weights > 0)
+    if len(np.setdiff1d(edges[np.flatnonzero(np.diff(pools, prepend=-1, append=-1))].clip(low, high), standard.edges)):
+        notes.append(
+            "Where the table holds only part of an age group of the standard, that part has a share of its weight: an "
+            "even share, except that an open group thins out with age as the WHO standard does."
+        )
     if not np.isin(standard.edges[(low < standard.edges) & (standard.edges < high)], edges).all():
         notes.append("Where an age group of the table holds several of the standard's, it has their total weight.")
-    return Weights(standard.name, weights / weights.sum(), span, notes)
+    return Weights(standard.name, weights / weights.sum(), pools, span, notes)
 
 
-def _wanted(ages: Any, edges: Floats) -> tuple[float, float]:
-    if ages is None:
-        return edges[0], edges[-1]
-    try:
-        first, last = map(float, ages.split("-") if isinstance(ages, str) else ages)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"ages= takes the first and the last age, as in (35, 64) or (30, inf), not {ages!r}."
-        ) from None
-    if not edges[0] <= first < last + 1 <= edges[-1]:
-        raise InputError(f"ages= must lie within the fitted ages, {age_span(edges[0], edges[-1])}, not {ages!r}.")
-    return first, last + 1
+def _pools(standard: Standard, edges: Floats, is_used: Booleans) -> Integers:
+    """Age groups share a pool if they lie in one group of the standard. An open one joins that in which it starts."""
+    first = np.searchsorted(standard.edges, edges[:-1], side="right")
+    last = np.searchsorted(standard.edges, edges[1:], side="left")
+    is_inside = ((first == last) | np.isinf(edges[1:])) & is_used
+    joins = (first[1:] == first[:-1]) & is_inside[1:] & is_inside[:-1]
+    return np.append(0, np.cumsum(~joins))

@@ -1,18 +1,18 @@
 """From schedules of rates to life tables, and from those to rows for the user."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from inlapy.errors import InputError
 from inlapy.mortality import schedules
-from inlapy.mortality.arguments import Numbers, number_above, numbers
+from inlapy.mortality.arguments import Numbers, age_span, number_above, numbers
 from inlapy.mortality.closure import choose_closure
 from inlapy.mortality.decrements import Decrements, extrapolated, years_lived_by_the_dying
-from inlapy.mortality.lexis import Lexis, age_span
-from inlapy.mortality.schedules import Batch, labelled, summarise
+from inlapy.mortality.lexis import Lexis
+from inlapy.mortality.schedules import Batch, ByPopulation
+from inlapy.mortality.summaries import VALUE, Drawn
 from inlapy.support.arrays import Floats
 
 RADIX = 100_000
@@ -43,10 +43,10 @@ class Survival:
             raise InputError(f"The fitted table tells ages {lexis.ages[0]:g} to {last:g} apart, and not age {age:g}.")
         return wanted
 
-    def batches(self, ages: Floats, years: Floats, draws: int | None) -> Iterator[Batch]:
+    def batches(self, ages: Floats, years: Floats, count: int) -> Iterator[Batch]:
         if self.cohort:
-            return schedules.cohorts(self.lexis, np.unique(np.subtract.outer(years, ages)), draws)
-        return schedules.periods(self.lexis, years, draws)
+            return schedules.cohorts(self.lexis, np.unique(np.subtract.outer(years, ages)), count)
+        return schedules.periods(self.lexis, years, count)
 
     def decrements(self, batch: Batch) -> Decrements:
         lexis, is_binomial = self.lexis, self.lexis.response.family == "binomial"
@@ -71,37 +71,40 @@ class Survival:
         oldest = lexis.ages[-1] if np.isinf(lexis.end) else lexis.end - 1
         return keys | {"cohort": origins, "forecast": origins + oldest >= 2 * lexis.years[-1] - lexis.years[-2]}
 
-    def label(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
-        limit = {"up_to_age": self.lexis.end} if self.is_partial else {}
-        return labelled(self.lexis, pd.concat(parts, ignore_index=True), self.notes, **limit)
+
+class _FromLifeTables(ByPopulation):
+    def __init__(self, survival: Survival) -> None:
+        super().__init__(survival.lexis)
+        self.survival = survival
+        self.notes += survival.notes
+        self.constants = {"up_to_age": survival.lexis.end} if survival.is_partial else {}
 
 
-@dataclass(frozen=True)
-class AtAges:
+class AtAges(_FromLifeTables):
     """One value of each life table at each of some ages."""
 
-    survival: Survival
-    value: Callable[[Decrements, float], Floats]
-    ages: Floats
-    years: Floats
+    def __init__(
+        self, name: str, survival: Survival, value: Callable[[Decrements, float], Floats], ages: Floats, years: Floats
+    ) -> None:
+        super().__init__(survival)
+        self.name, self.value, self.ages, self.years = name, value, ages, years
 
-    def rows(self, batch: Batch) -> pd.DataFrame:
+    def add(self, batch: Batch) -> Iterator[Drawn]:
         table, keys = self.survival.decrements(batch), self.survival.keys(batch, self.ages)
-        rows = pd.DataFrame(keys | summarise(np.array([self.value(table, age) for age in self.ages])))
-        return rows[np.isin(keys["year"], self.years) & self.survival.lexis.covers(keys["population"], keys["year"])]
-
-    def label(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
-        return self.survival.label(parts)
+        drawn = Drawn(pd.DataFrame(keys), {VALUE: np.concatenate([self.value(table, age) for age in self.ages])})
+        yield drawn[np.isin(keys["year"], self.years) & self.lexis.covers(keys["population"], keys["year"])]
 
 
-@dataclass(frozen=True)
-class WholeTables:
+class WholeTables(_FromLifeTables):
     """Every column of each life table, from the age `start`."""
 
-    survival: Survival
-    start: float
+    name = "the life table"
 
-    def rows(self, batch: Batch) -> pd.DataFrame:
+    def __init__(self, survival: Survival, start: float) -> None:
+        super().__init__(survival)
+        self.start = start
+
+    def add(self, batch: Batch) -> Iterator[Drawn]:
         survival, whole = self.survival, self.survival.decrements(batch)
         kept = whole.ages >= self.start
         table = Decrements(whole.ages[kept], whole.widths[kept], whole.mx[kept], whole.assumed_ax[kept])
@@ -111,10 +114,6 @@ class WholeTables:
         columns = survival.keys(batch, table.ages)
         columns["age_width"] = np.repeat(table.widths, len(batch.origins))
         columns |= {"forecast": columns.pop("forecast"), "extrapolated": columns["age"] > survival.lexis.ages[-1]}
-        for name, values in quantities.items():
-            columns |= summarise(values, f"{name}_")
+        drawn = Drawn(pd.DataFrame(columns), {name: np.concatenate(own) for name, own in quantities.items()})
         begun = columns["cohort"] + self.start if survival.cohort else columns["year"]
-        return pd.DataFrame(columns)[survival.lexis.covers(columns["population"], begun)]
-
-    def label(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
-        return self.survival.label(parts)
+        yield drawn[survival.lexis.covers(columns["population"], begun)]

@@ -13,6 +13,8 @@ from inlapy.posterior.effects import Effect
 
 ENGINES = {"laplace": "nested Laplace approximation", "mcmc": "MCMC", "linearized": "one linearisation point"}
 MOST_LINES = 30
+# A skewed posterior's mean can lie far from its bulk, so the median and its interval come first.
+LEADING = ["q50", "q025", "q975"]
 
 
 def priors(model: Model) -> dict[str, dict[str, str]]:
@@ -78,4 +80,5 @@ def _show(tables: list[tuple[str, pd.DataFrame]]) -> str:
         return " ".join(str(part) for part in (name, *(level if isinstance(level, tuple) else (level,))) if part != "")
 
     table = pd.concat([own.set_axis([label(name, level) for level in own.index]) for name, own in tables])
+    table = table[[*LEADING, *table.columns.drop(LEADING)]] if "q50" in table else table
     return textwrap.indent(table.to_string(float_format="{:.4g}".format, max_rows=MOST_LINES, col_space=9), "  ")

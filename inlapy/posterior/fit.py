@@ -20,6 +20,7 @@ from inlapy.posterior.effects import ByEffect, Effect, list_effects
 from inlapy.posterior.future import future_rows
 from inlapy.posterior.internals import Internals
 from inlapy.posterior.marginal import Marginal
+from inlapy.posterior.notes import warn_user
 from inlapy.posterior.plausibility.judge import Judge
 from inlapy.posterior.prediction import Prediction, check_rows
 from inlapy.posterior.samples import Samples
@@ -121,14 +122,11 @@ class Fit:
 
     def fitted(self) -> pd.DataFrame:
         """The input rows with `eta_*`, `rate_*` and the predictive `count_*`."""
-        self._judge.warn(self._model.frame.table)
-        return self._fitted.copy()
+        return self._judged(self._fitted.copy(), self._model.frame.table)
 
     def predict(self, rows: pd.DataFrame, *, draws: int | None = None) -> pd.DataFrame:
         """The same columns for other rows, from joint draws. Levels that were not fitted are drawn from their prior."""
-        table = self._predicted_table(rows, draws)
-        self._judge.warn(rows)
-        return table
+        return self._judged(self._predicted_table(rows, draws), rows)
 
     def future_rows(self, periods: int, *, time: str = "year", future: pd.DataFrame | None = None) -> pd.DataFrame:
         """The rows that `forecast` predicts, for use with `sample`."""
@@ -142,8 +140,8 @@ class Fit:
         A forecast of rates that cannot be believed raises an `InlapyWarning`, as it does in `predict` and `sample`.
         """
         rows = self.future_rows(periods, time=time, future=future)
-        table = self._predicted_table(rows, draws)
-        self._judge.warn(rows, time)
+        table = self._judged(self._predicted_table(rows, draws), rows, time)
+        table.attrs["notes"] = [*rows.attrs["notes"], *table.attrs["notes"]]
         return table
 
     def sample(self, draws: int = 1000, rows: pd.DataFrame | None = None, *, seed: int | None = None) -> Samples:
@@ -210,6 +208,13 @@ class Fit:
     @cached_property
     def _judge(self) -> Judge:
         return Judge(self._approximation, self.seed, self.named)
+
+    def _judged(self, table: pd.DataFrame, rows: pd.DataFrame, time: str | None = None) -> pd.DataFrame:
+        """Warn of a forecast that cannot be believed, or else of means that cannot be estimated."""
+        if not self._judge.warn(rows, time):
+            for note in table.attrs["notes"]:
+                warn_user(note)
+        return table
 
     def _predicted_table(self, rows: pd.DataFrame, draws: int | None) -> pd.DataFrame:
         with quiet_numerics():

@@ -1,24 +1,28 @@
 """The rows of a forecast: every series of the table, continued for some periods."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from inlapy.errors import DataError, InlapyWarning, InputError, is_whole, listing
+from inlapy.errors import DataError, InputError, is_whole, listing
 from inlapy.formula.frame import Frame, columns_in, tidy_numbers
 from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import Axis, label_text, match_levels
 from inlapy.lgm.model import Model
+from inlapy.posterior.notes import warn_user
 from inlapy.posterior.prediction import check_rows
 from inlapy.support.limits import MAX_ROWS
 
 # One period holds at least this share of the levels of an index such as age, but not of one such as the cohort.
 RECURRING_SHARE = 0.7
+# From one period to the next, neither a population nor its events change by this factor.
+LARGEST_STEP = 2
 
 
 def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | None) -> pd.DataFrame:
-    """In order of time and then of series. `future` supplies exposures and the covariates that change over time."""
+    """In order of time and then of series. `future` supplies exposures and the covariates that change over time.
+
+    `attrs["notes"]` says what was assumed of `future`.
+    """
     if not is_whole(periods, 1):
         raise InputError(f"A forecast needs a whole, positive number of periods, not {periods!r}.")
     table, times = model.frame.table, model.frame.numeric_column(time)
@@ -33,7 +37,10 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     later = axis.following(periods)
     rows = series[[*keys, *fixed]].iloc[np.tile(np.arange(len(series)), periods)].reset_index(drop=True)
     rows[time] = np.repeat(later.astype(np.int64) if table[time].dtype.kind in "iu" else later, len(series))
+    notes: list[str] = []
     if future is not None:
+        check_rows(future)
+        future, notes = _with_exposure_named(model, future, time)
         fitted, skip = rows, outcome_columns(model) - {model.specification.scaling}
         rows = _with_future(fitted, future, [*keys, time], time, skip)
         _warn_if_relabelled(fitted, rows, [name for name in fixed if name not in needed_columns(model)])
@@ -46,7 +53,22 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
                 f"The forecast needs future values of the column {name!r}{lacking}. Give them with future= or "
                 "--future, or write the column as an expression in the formula, as year - age is for a cohort."
             )
-    return rows[[name for name in table.columns if name in rows.columns]]
+    if future is not None:
+        _warn_if_no_exposure(model, rows, future, [time, *keys])
+    rows = rows[[name for name in table.columns if name in rows.columns]]
+    rows.attrs = {"notes": notes}
+    return rows
+
+
+def periods_in(model: Model, time: str, future: pd.DataFrame) -> int:
+    """How many periods it takes to reach the last one of `future`, and at least one."""
+    check_rows(future)
+    axis = Axis.of(tidy_numbers(model.frame.numeric_column(time)), time)
+    if len(axis.values) < 2:
+        return 1
+    ahead = (Frame(future).numeric_column(time) - axis.values[-1]) / axis.last_step
+    # Rounding keeps a step such as a twelfth from losing the last period.
+    return int(np.round(ahead[np.isfinite(ahead)].max(initial=1), 3))
 
 
 def outcome_columns(model: Model) -> set[str]:
@@ -87,8 +109,50 @@ def series_columns(model: Model, time: str) -> tuple[list[str], list[str]]:
     return keys, [name for name in names if name not in keys and len(codes.drop_duplicates([*keys, name])) == series]
 
 
+def _with_exposure_named(model: Model, future: pd.DataFrame, time: str) -> tuple[pd.DataFrame, list[str]]:
+    """`inlapy.read` calls a population `exposure`, or `deaths` if the file does not say what its numbers are."""
+    name = model.specification.exposure
+    if name is None or name in future.columns:
+        return future, []
+    if "exposure" in future.columns and "exposure" not in model.frame.table.columns:
+        source = "exposure"
+    elif "deaths" in future.columns and _continues_the_exposure(model, future, time):
+        source = "deaths"
+    else:
+        return future, []
+    note = f"The future table has no column {name!r}. Its column {source!r} was taken for the population."
+    return future.rename(columns={source: name}), [note]
+
+
+def _continues_the_exposure(model: Model, future: pd.DataFrame, time: str) -> bool:
+    """Whether the first future `deaths` are of the size of the last fitted exposures, and far above the counts."""
+    likelihood, times = model.likelihood, model.frame.numeric_column(time)
+    last = likelihood.observed & (times == times[likelihood.observed].max())
+    exposure, events = likelihood.exposure[last].mean(), np.nan_to_num(likelihood.response[last]).mean()
+    later = pd.Series(Frame(future).numeric_column(time))
+    first = later == later[later > times.max()].min()
+    given = pd.to_numeric(future["deaths"], errors="coerce")[first.to_numpy()].mean()
+    return bool(max(exposure / LARGEST_STEP, events * LARGEST_STEP) < given < exposure * LARGEST_STEP)
+
+
+def _warn_if_no_exposure(model: Model, rows: pd.DataFrame, future: pd.DataFrame, keys: list[str]) -> None:
+    name = model.specification.exposure
+    if name is None:
+        return
+    if name not in rows.columns:
+        warn_user(
+            f"The future table has no column {name!r}, so the forecast has rates but no counts. If one of its columns "
+            f"({listing(future.columns, 8)}) is the population, rename it to {name!r}."
+        )
+    elif (lacking := rows[name].isna()).any():
+        first = ", ".join(f"{key} {label_text(rows[key][lacking].iloc[0])}" for key in keys)
+        warn_user(
+            f"The future table gives no {name!r} for {lacking.sum():,} of the forecast's {len(rows):,} rows, the first "
+            f"at {first}. They have rates but no counts."
+        )
+
+
 def _with_future(rows: pd.DataFrame, future: pd.DataFrame, keys: list[str], time: str, skip: set[str]) -> pd.DataFrame:
-    check_rows(future)
     given = Frame(future)
     given.column(time)
     shared = [name for name in keys if name in future.columns]
@@ -126,11 +190,9 @@ def _warn_if_relabelled(fitted: pd.DataFrame, rows: pd.DataFrame, unread: list[s
     for name in unread:
         for old, new in dict.fromkeys(zip(fitted[name], rows[name], strict=True)):
             if not pd.isna(old) and _meaning(old) != _meaning(new):
-                warnings.warn(
+                warn_user(
                     f"The future table has {name} {label_text(new)} where the fitted one has {label_text(old)}. The "
                     f"model does not read that column, so the rates are still those of {name} {label_text(old)}.",
-                    InlapyWarning,
-                    stacklevel=4,
                 )
                 break
 
@@ -143,11 +205,9 @@ def _warn_if_finer(rows: pd.DataFrame, future: pd.DataFrame, time: str, step: fl
         return
     inside = (rows[time].min() < given) & (given < rows[time].max() + step) & ~np.isin(given, rows[time])
     if inside.any():
-        warnings.warn(
+        warn_user(
             f"The forecast's periods are {step:g} apart, so the future table's {time} {given[inside][0]:g} is not "
             "used. If its exposures are for shorter periods, add them up first, or the counts will be too low.",
-            InlapyWarning,
-            stacklevel=4,
         )
 
 

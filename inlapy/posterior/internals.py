@@ -1,6 +1,6 @@
 """What the layers above need from a fit beyond its public face. `internals(fit)` is their only way inside."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,7 +135,3 @@ class Internals:
             list(parameters[model.hyperparameters.family_parameters]), model.likelihood.group_codes
         )
         return scale * rate, family.variance(exposure, eta, values) + scale**2 * rate_variance
-
-    def rate_draws(self, rows: pd.DataFrame, sizes: Iterable[int], draws: int) -> Iterator[Floats]:
-        """The rates of consecutive runs of rows, a column for each draw. All are joint, yet only one run is held."""
-        return map(self.model.likelihood.family.rate, self.prediction(draws, rows).runs(sizes))

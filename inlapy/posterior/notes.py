@@ -1,8 +1,20 @@
 """Things about a model and its table that do not make the computation wrong, but that its user should know."""
 
-from inlapy.errors import listing
+import inspect
+import warnings
+
+from inlapy.errors import InlapyWarning, listing
 from inlapy.inference.approximation import Approximation
 from inlapy.posterior.conflicts import conflicts
+
+
+def warn_user(text: str) -> None:
+    """The warning names the user's own line, however deep in the package it arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("inlapy."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(text, InlapyWarning, stacklevel=level)
 
 
 def notes_on(approximation: Approximation) -> list[str]:

@@ -12,6 +12,8 @@ from inlapy.inference.approximation import Approximation
 from inlapy.inference.marginals import PROBABILITIES, SUMMARIES, Empirical, Marginals
 from inlapy.lgm.likelihood import read_exposure
 from inlapy.lgm.model import Model
+from inlapy.posterior import tails
+from inlapy.posterior.future import needed_columns
 from inlapy.posterior.prediction import BLOCK, Prediction
 from inlapy.support.arrays import Floats, Integers
 
@@ -62,16 +64,25 @@ def fitted_table(approximation: Approximation, seed: int) -> pd.DataFrame:
         rows = slice(first, first + height)
         eta, parameters = approximation.row_draws(rows, count, rng)
         blocks.append(_summarise(responses[rows], approximation.rows[rows], eta, parameters, rng))
-    return _join(model.frame.table, blocks)
+    table = _join(model.frame.table, blocks)
+    lost = tails.lost_in_summaries(*(table[f"rate_{summary}"].to_numpy() for summary in SUMMARIES))
+    return _with_tail_notes(table, model, "fitted", lost)
 
 
 def predicted_table(prediction: Prediction) -> pd.DataFrame:
     responses, rng = Responses.of(prediction.model, prediction.frame), np.random.default_rng([prediction.seed, 0])
-    blocks = [
-        _summarise(responses[rows], Empirical(eta.T), eta, prediction.draws.parameters, rng)
-        for rows, eta, _ in prediction.blocks()
-    ]
-    return _join(prediction.frame.table, blocks)
+    blocks, lost = [], []
+    for rows, eta, _ in prediction.blocks():
+        blocks.append(_summarise(responses[rows], Empirical(eta.T), eta, prediction.draws.parameters, rng))
+        lost.append(tails.lost_in_draws(prediction.model.likelihood.family.rate(eta)))
+    return _with_tail_notes(_join(prediction.frame.table, blocks), prediction.model, "predicted", np.concatenate(lost))
+
+
+def _with_tail_notes(table: pd.DataFrame, model: Model, kind: str, lost: Integers) -> pd.DataFrame:
+    """A count's mean and sd are made from its rate's, and so share their fate."""
+    keys = table[table.columns.intersection(needed_columns(model))]
+    table.attrs = {"notes": tails.tail_notes(f"the {kind} rates and counts", lost, keys, "rate_q50 or count_q50")}
+    return table
 
 
 def _summarise(

@@ -245,10 +245,11 @@ def test_exceedance_of_relative_risks_needs_no_age_or_year():
 
 def test_the_usual_tables_leave_out_only_what_makes_no_sense(exact):
     tables, _ = usual_tables(exact, 1)
-    assert list(tables) == ["life_expectancy", "standardised_rates", "exceedance"]
+    others = ["standardised_rates", "exceedance", "totals", "annual_change", "drifts", "cumulative_risk"]
+    assert list(tables) == ["life_expectancy", *others]
     pd.testing.assert_frame_equal(tables["life_expectancy"], mortality.life_expectancy(exact, [60, 65], forecast=1))
     tables, notes = usual_tables(fit(exact.data.assign(exposure=1e12)))
-    assert list(tables) == ["standardised_rates", "exceedance"]
+    assert list(tables) == others
     assert "life_expectancy.csv was left out" in notes[-1]
 
 

@@ -29,7 +29,7 @@ def test_finer_ages_keep_each_groups_total():
     single = regroup("segi", np.append(np.arange(101.0), np.inf))
     assert np.add.reduceat(single.values, np.arange(0, 90, 5)) == pytest.approx(np.array(STANDARDS["segi"][1]) / 1e5)
     assert single.values[85:90].sum() == pytest.approx(0.005 * 440 / 635)
-    assert "85+ thins out" in single.notes[0]
+    assert single.pools.tolist() == np.minimum(np.arange(len(single.pools)) // 5, 17).tolist()
     assert regroup("european", np.array([0, 1, 5, 15, np.inf])).values == pytest.approx([0.01, 0.04, 0.11, 0.84])
 
 

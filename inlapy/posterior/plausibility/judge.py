@@ -1,7 +1,5 @@
 """Judge the forecast that some rows are part of, and warn of it once."""
 
-import inspect
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inlapy.errors import InlapyWarning, InputError
+from inlapy.errors import InputError
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.inference.approximation import Approximation, Draws
 from inlapy.posterior.future import future_rows, needed_columns
+from inlapy.posterior.notes import warn_user
 from inlapy.posterior.plausibility import rules, wording
 from inlapy.posterior.plausibility.outlook import DRAWS, Collector, Outlook
 from inlapy.posterior.plausibility.panel import Panel, Population, find_time, has_rates
@@ -39,14 +38,8 @@ def unjudged() -> Iterator[None]:
 
 
 def warn_of(sentences: list[str]) -> None:
-    """The warning names the user's own line, however deep in the package the forecast was made."""
-    if not sentences:
-        return
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("inlapy."):
-        frame = frame.f_back
-        level += 1
-    warnings.warn("\n".join([HEADING, *sentences]), InlapyWarning, stacklevel=level)
+    if sentences:
+        warn_user("\n".join([HEADING, *sentences]))
 
 
 class Judge:
@@ -58,10 +51,11 @@ class Judge:
         self._panels: dict[str, Panel] = {}
         self._last_outlooks: dict[tuple[str, bytes], list[Outlook]] = {}
 
-    def warn(self, rows: pd.DataFrame, time: str | None = None) -> None:
-        """One warning with every sentence."""
-        if not _is_suspended.get():
-            warn_of(self.sentences(rows, time))
+    def warn(self, rows: pd.DataFrame, time: str | None = None) -> bool:
+        """One warning with every sentence. Returns whether there was any."""
+        sentences = [] if _is_suspended.get() else self.sentences(rows, time)
+        warn_of(sentences)
+        return bool(sentences)
 
     def sentences(self, rows: pd.DataFrame, time: str | None = None) -> list[str]:
         """What cannot be believed in the forecast of the rows' populations, up to the rows' last period."""
