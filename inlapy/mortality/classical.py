@@ -53,15 +53,13 @@ def classical_draws(fit: Fit, draws: int = DRAWS) -> dict[str, pd.DataFrame]:
 
 
 def classical_effects(
-    fit: Fit, draws: int | None = None, *, quantiles: Numbers = None, summarise: bool = True
+    fit: Fit, draws: int = DRAWS, *, quantiles: Numbers = None, summarise: bool = True
 ) -> dict[str, pd.DataFrame]:
     """`fit.effects` with sum(beta) = 1. Hyperparameters stay on the scale of the fit.
 
     `quantiles` adds columns. With `summarise=False` each effect has a row for each draw, as in `fit.sample`.
     """
     summaries = Summaries(fit, draws, quantiles, summarise)
-    if draws is None:
-        summaries.count = max(summaries.count, DRAWS)
     rescaled = classical_draws(fit, summaries.count)
     for note in summaries.shortage():
         warn_user(note)

@@ -61,7 +61,7 @@ def totals(
     sums = Totals(fit, rows, by, time)
     sums.notes += notes
     sums.cautions += overlap_notes(rows, [name for name in populations if name not in sums.by])
-    sums.is_doubted = internals(fit).judge.warn(rows)
+    sums.has_passed = internals(fit).judge.warn(rows)
     return measure(blocks(fit, rows, summaries.count), [sums], summaries)[0]
 
 
@@ -100,7 +100,7 @@ def excess(
             "Fit it without them."
         )
     sums.cautions += overlap_notes(rows, [name for name in rows.columns if name not in sums.by])
-    sums.is_doubted = internals(fit).judge.warn(rows)
+    sums.has_passed = internals(fit).judge.warn(rows)
     return measure(blocks(fit, rows, summaries.count), [sums], summaries)[0]
 
 

@@ -27,13 +27,13 @@ class Lexis:
     """`ages` and `years` are lower bounds. A table without one of these columns has the single value 0 for it.
 
     `future` holds the covariates of later years. `notes` gathers what was assumed in reading the grid.
-    `is_doubted` says that the user has been warned of the forecast.
+    `has_passed` is the verdict of `Judge.warn` on the last rows.
     """
 
     def __init__(self, fit: Fit, future: pd.DataFrame | None = None) -> None:
         self.fit, self.future, self.response, self.table = fit, future, internals(fit).response(), fit.data
         self.notes: list[str] = []
-        self.is_doubted = False
+        self.has_passed = True
         self.axes = [name for name in ("age", "year") if name in self.table.columns]
         self.columns = population_columns(fit, self.axes)
         keys = [*self.columns, *self.axes]
@@ -239,7 +239,7 @@ class Lexis:
         last = years.max()
         known = self.known(last)
         if "year" in self.axes:
-            self.is_doubted = internals(self.fit).judge.warn(known[self._axis(known, "year") <= last], "year")
+            self.has_passed = internals(self.fit).judge.warn(known[self._axis(known, "year") <= last], "year")
         ours = np.array([populations, ages, np.searchsorted(self.years_to(last), years)])
         found = self._places(last)[tuple(ours)]
         rows = known.iloc[found].reset_index(drop=True)

@@ -55,8 +55,8 @@ class Batch:
 class Measure(ABC):
     """One table. `notes` say what it assumes. `cautions` are notes that are raised as warnings too.
 
-    `name` is what a note calls the table, and `keys` are the columns by which it points to a row. `is_doubted` says
-    that the user has been told not to publish the forecast, so that its means need no second warning.
+    `name` is what a note calls the table, and `keys` are the columns by which it points to a row. `has_passed` is the
+    verdict of `Judge.warn`. A forecast that has had its warning needs no second one about its means.
     """
 
     name: str
@@ -65,7 +65,7 @@ class Measure(ABC):
         self.notes: list[str] = []
         self.cautions: list[str] = []
         self.keys: list[str] = []
-        self.is_doubted = False
+        self.has_passed = True
 
     @abstractmethod
     def add(self, batch: Any) -> Iterator[Drawn]:
@@ -98,7 +98,7 @@ class ByPopulation(Measure):
         labels.columns = [f"{name}_input" if name in table.columns else name for name in labels.columns]
         table = table if "year" in lexis.axes else table.drop(columns=["year", "forecast"])
         self.notes = [*lexis.notes, *self.notes]
-        self.is_doubted = lexis.is_doubted
+        self.has_passed = lexis.has_passed
         self.keys = [*labels.columns, *(name for name in (*order, "part") if name in table)]
         return pd.concat([labels, table], axis=1)
 
@@ -124,7 +124,7 @@ def _table(own: Measure, parts: list[pd.DataFrame], summaries: Summaries) -> pd.
     table = own.label(pd.concat(parts, ignore_index=True) if parts else pd.DataFrame())
     heavy = summaries.take_tail_notes(table, own.name, own.keys)
     cautions = [*own.cautions, *summaries.shortage()]
-    for caution in cautions if own.is_doubted else [*cautions, *heavy]:
+    for caution in [*cautions, *heavy] if own.has_passed else cautions:
         warn_user(caution)
     table.attrs["notes"] = list(dict.fromkeys([*own.notes, *cautions, *heavy]))
     return table

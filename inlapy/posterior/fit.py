@@ -211,7 +211,7 @@ class Fit:
 
     def _judged(self, table: pd.DataFrame, rows: pd.DataFrame, time: str | None = None) -> pd.DataFrame:
         """Warn of a forecast that cannot be believed, or else of means that cannot be estimated."""
-        if not self._judge.warn(rows, time):
+        if self._judge.warn(rows, time):
             for note in table.attrs["notes"]:
                 warn_user(note)
         return table

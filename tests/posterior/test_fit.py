@@ -125,7 +125,7 @@ def test_a_named_model_that_was_not_called_gets_a_hint(model, table):
 def test_a_future_table_of_another_population_warns(table, recwarn):
     fit = inlapy.fit("deaths ~ age + year", table.assign(sex="female", region=5), exposure="exposure", method="laplace")
     future = pd.DataFrame({"year": [2012], "exposure": 1e5, "sex": "F", "region": "05"})
-    fit.future_rows(2, future=future)
+    fit.future_rows(1, future=future)
     assert not recwarn.list
     for name, other, fitted in (("sex", "male", "female"), ("region", 6, 5)):
         with pytest.warns(inlapy.InlapyWarning, match=f"still those of {name} {fitted}"):

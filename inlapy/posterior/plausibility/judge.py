@@ -52,10 +52,11 @@ class Judge:
         self._last_outlooks: dict[tuple[str, bytes], list[Outlook]] = {}
 
     def warn(self, rows: pd.DataFrame, time: str | None = None) -> bool:
-        """One warning with every sentence. Returns whether there was any."""
-        sentences = [] if _is_suspended.get() else self.sentences(rows, time)
-        warn_of(sentences)
-        return bool(sentences)
+        """One warning with every sentence. Returns whether the rows were judged and passed."""
+        if _is_suspended.get():
+            return False
+        warn_of(sentences := self.sentences(rows, time))
+        return not sentences
 
     def sentences(self, rows: pd.DataFrame, time: str | None = None) -> list[str]:
         """What cannot be believed in the forecast of the rows' populations, up to the rows' last period."""
