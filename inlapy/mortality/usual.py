@@ -82,4 +82,6 @@ def _totals(lexis: Lexis, years: Floats) -> Totals:
     totals = Totals(lexis.fit, rows, [*lexis.columns, *["year"] * ("year" in lexis.axes)])
     if len(years) > len(lexis.years) and not has_future:
         totals.notes.append("The forecast has no totals, since they need a future population. Give it with --future.")
+    # The tables beside it raise any warning about heavy tails.
+    totals.has_passed = False
     return totals

@@ -8,6 +8,7 @@ from inlapy.jobs.job import Job
 from inlapy.jobs.results import run_job
 
 USUAL = ["effects", "hyperparameters", "fitted"]
+DERIVED = ["standardised_rates", "totals", "annual_change", "drifts", "cumulative_risk"]
 
 
 def run(share=1.0, **settings):
@@ -22,7 +23,7 @@ def run(share=1.0, **settings):
 
 def test_a_named_model_adds_the_derived_tables_and_follows_its_constraint():
     results = run(model="lee-carter", options={"constraint": "sum"}, forecast=2)
-    assert list(results.tables) == [*USUAL, "forecast", "life_expectancy", "standardised_rates"]
+    assert list(results.tables) == [*USUAL, "forecast", "life_expectancy", *DERIVED]
     assert results.tables["effects"].query("term == 'beta'")["mean"].sum() == pytest.approx(1)
     assert inlapy.plots.effects(results.fit, "beta").axes[0].lines[0].get_ydata().sum() == pytest.approx(1, abs=0.02)
     life = results.tables["life_expectancy"]
@@ -36,7 +37,7 @@ def test_a_named_model_adds_the_derived_tables_and_follows_its_constraint():
 
 def test_one_cause_of_death_gets_a_note_in_place_of_life_expectancy():
     results = run(0.03, model="lee-carter")
-    assert list(results.tables) == [*USUAL, "standardised_rates"]
+    assert list(results.tables) == [*USUAL, *DERIVED]
     assert any("life_expectancy.csv was left out" in note for note in results.summary["notes"])
 
 
