@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError, unknown
+from inlapy.formula import dates
 from inlapy.formula.syntax import Node
 from inlapy.support.arrays import Booleans, Floats
 
@@ -17,10 +18,13 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Floats]]] = {
     "exp": (1, np.exp),
     "sqrt": (1, np.sqrt),
     "abs": (1, np.abs),
+    "sin": (1, np.sin),
+    "cos": (1, np.cos),
     "maximum": (2, np.maximum),
     "minimum": (2, np.minimum),
 }
-FUNCTIONS = (*_FUNCTIONS, "mean")
+_OF_DATES = {"month": dates.month, "week": dates.week, "weekday": dates.weekday}
+FUNCTIONS = (*_FUNCTIONS, "mean", *_OF_DATES)
 _OPERATIONS: dict[str, Callable[..., Floats]] = {
     "+": lambda *summands: reduce(np.add, summands),
     "negate": np.negative,
@@ -50,15 +54,30 @@ class Frame:
         return column
 
     def numeric_column(self, name: str, place: Node | None = None) -> Floats:
-        """The column as floats, with NaN where it is empty."""
+        """The column as floats, with NaN where it is empty. A date is its year with a fraction."""
         column = self.column(name, place)
-        if column.dtype.kind in "mMc":
+        if dates.holds_dates(column):
+            return dates.decimal_years(self.date_column(name, missing_allowed=True))
+        if column.dtype.kind in "mc":
             raise DataError(f"Column {name!r} holds {column.dtype} values. Convert it to plain numbers, such as years.")
         if column.dtype.kind not in "biuf":
             text = column.astype(object).map(lambda cell: cell.strip() or None if isinstance(cell, str) else cell)
             column = pd.to_numeric(text, errors="coerce")
-            self.require((column.notna() | text.isna()).to_numpy(), f"Column {name!r} must hold numbers", text.array)
+            rule = f"Column {name!r} must hold numbers"
+            if column.isna().all() and text.astype(str).str.fullmatch(r"\d+[-/.]\d+[-/.]\d+").any():
+                rule += f", or dates written as {dates.FORMS}"
+            self.require((column.notna() | text.isna()).to_numpy(), rule, text.array)
         return column.to_numpy(dtype=float, na_value=np.nan)
+
+    def holds_dates(self, node: Node) -> bool:
+        return node.kind == "name" and dates.holds_dates(self.column(node.value, node))
+
+    def date_column(self, name: str, missing_allowed: bool = False) -> dates.Dates:
+        column = self.column(name)
+        found = dates.read_dates(column)
+        usable = ~np.isnat(found) | (column.isna().to_numpy() & missing_allowed)
+        self.require(usable, f"Column {name!r} must hold dates with no time of day, as {dates.FORMS}", column.array)
+        return found
 
     def numbers(self, node: Node, missing_allowed: bool = False) -> Floats:
         """One finite number a row."""
@@ -116,6 +135,8 @@ class Frame:
             if not isinstance(node.value, float):
                 raise node.error("Expected a column or a number here. Write a column's name without quotes.")
             return np.array(node.value)
+        if node.is_operation(":"):
+            raise node.error("':' joins fixed effects, as in y ~ sex + x + sex:x. For a product here write '*'.")
         if node.kind == "operation":
             return _OPERATIONS[node.value](*map(self._evaluate, node.arguments))
         if node.value not in FUNCTIONS:
@@ -123,6 +144,10 @@ class Frame:
         count, function = _FUNCTIONS.get(node.value, (1, np.nanmean))
         if len(node.arguments) != count or node.options:
             raise node.error(f"{node.value}() takes {count} argument{'s' * (count > 1)} and no options.")
+        if node.value in _OF_DATES:
+            if not self.holds_dates(node.arguments[0]):
+                raise node.error(f"{node.value}() takes a column of dates, written as {dates.FORMS}.")
+            return _OF_DATES[node.value](self.date_column(node.arguments[0].value))
         if node.value != "mean":
             return function(*map(self._evaluate, node.arguments))
         written = node.source[node.start : node.end]

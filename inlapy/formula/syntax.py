@@ -1,11 +1,12 @@
 """Text to syntax tree. Python's parser supplies the grammar; only a few node types are let through."""
 
 import ast
+import math
 import re
 import warnings
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -19,15 +20,14 @@ _TOKEN = re.compile(
       | (?P<name>[^\W\d][\w.]*)
       | `(?P<quoted>[^`]+)`
       | (?P<text>'[^'\n]*'|"[^"\n]*")
-      | (?P<symbol>\*\*|[-+*/(),=~])""",
+      | (?P<symbol>\*\*|[-+*/(),=~:])""",
     re.VERBOSE,
 )
 _CONSTANTS = {"True": True, "False": False, "None": None, "TRUE": True, "FALSE": False, "NULL": None}
-_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.MatMult: ":"}
 _MISSING = "Syntax error. Is an operator, a comma or a value missing here?"
 _HINTS = {
     "^": "'^' is not used, since R reads it as crossing. For a power write I(x**2).",
-    ":": "':' is not used. For an interaction write I(x * z), iid(a, b) or kron(...).",
     "|": "'|' is not used. For a random intercept write iid(group), and for a random slope x * iid(group).",
     **dict.fromkeys("`'\"", "This quote is never closed."),
 }
@@ -128,12 +128,21 @@ def _tokenise(source: str) -> list[re.Match[str]]:
     return tokens
 
 
+def _with_pi(node: Node) -> Node:
+    """In an angle, pi without backticks is the number. Anywhere else it may be a column."""
+    if node.kind == "name" and node.source[node.start : node.end] == "pi":
+        return replace(node, kind="constant", value=math.pi)
+    return replace(node, arguments=tuple(map(_with_pi, node.arguments)))
+
+
 class _Parser:
     """Python sees placeholders in place of names and constants, so any column name is safe and keeps its spelling."""
 
     def __init__(self, source: str, tokens: list[re.Match[str]]) -> None:
         self.source, self.tokens = source, tokens
         self.words = [token["symbol"] or f"_{position}" for position, token in enumerate(tokens)]
+        # Python has no operator ':', so '@' stands for it.
+        self.words = [word.replace(":", "@") for word in self.words]
         self.offsets = [0]
         for word in self.words[:-1]:
             self.offsets.append(self.offsets[-1] + len(word) + 1)
@@ -200,7 +209,9 @@ class _Parser:
             return Node("operation", _OPERATORS[type(tree.op)], *place, operands)
         if isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) and self._leaf(tree.func.id).kind == "name":
             arguments = tuple(self._convert(argument, depth + 1) for argument in tree.args)
-            return Node("call", self._leaf(tree.func.id).value, *place, arguments, self._options(tree, depth + 1))
+            function = self._leaf(tree.func.id).value
+            arguments = tuple(map(_with_pi, arguments)) if function in ("sin", "cos") else arguments
+            return Node("call", function, *place, arguments, self._options(tree, depth + 1))
         raise marked_error("Syntax error. This is not a term or an expression.", *place)
 
     def _summands(self, tree: ast.expr, depth: int) -> tuple[Node, ...]:

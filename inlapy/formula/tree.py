@@ -1,12 +1,16 @@
 """Syntax tree to the shape of the predictor: a sum of terms, offsets and products of two sums."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 from inlapy.errors import unknown
 from inlapy.formula.frame import FUNCTIONS, columns_in
 from inlapy.formula.resolved import NOTHING_SAVED, Saved
 from inlapy.formula.syntax import Node, parse_sides, recall
+
+# Brackets multiply, so a short formula could otherwise stand for millions of terms.
+MOST_INTERACTIONS = 200
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,13 @@ class Formula:
     def sums(self) -> tuple[Sum, ...]:
         """The additive part, then the left and right factor of each product."""
         return (self.additive, *(factor for product in self.products for factor in product))
+
+    @property
+    def fixed(self) -> tuple[Node, ...]:
+        """The plain fixed effects of the additive part, which decide how an interaction is coded."""
+        terms = (summand.term for summand in self.additive if summand.term and not summand.multipliers)
+        plain = (term for term in terms if "by" not in term.options and (term.arguments or term.is_call("intercept")))
+        return tuple(term for term in plain if term.is_call("intercept", "linear", "C", "interaction"))
 
     def calls(self) -> Iterator[tuple[str, Node]]:
         """Every call in a term, and its place. The terms are term1, term2, ... in the order of `sums`."""
@@ -95,9 +106,11 @@ class _Reader:
         if len(known) == len(operands) or any(operand.is_call("C") for operand in operands):
             raise node.error(
                 "A bare product of columns is not allowed, since R reads it as main effects plus an interaction. "
-                "Write I(x * z) for the product, or linear(x, by=z) for a slope in each group."
+                "Write x + z + x:z for that, I(x * z) for the product, or linear(x, by=z) for a slope in each group."
             )
         for operand in known:
+            if operand.is_operation(":"):
+                raise operand.error("An interaction cannot multiply a term. Write x * z * term, or give the term by=.")
             if operand.kind == "operation" and columns_in(operand):
                 raise operand.error(f"Arithmetic goes inside I(...). Write I({operand.text}).")
         sums = [self._sum(operand) for operand in operands if self.holds_term(operand)]
@@ -109,7 +122,12 @@ class _Reader:
     def _sum(self, node: Node) -> Sum:
         summands: list[Summand] = []
         for part in _summands(node):
-            if not part.is_operation("*"):
+            if part.is_operation(":"):
+                summands.extend(
+                    Summand(Node("call", "interaction", part.source, part.start, part.end, crossed))
+                    for crossed in _interactions(part)
+                )
+            elif not part.is_operation("*"):
                 summands.append(self._single(part))
             elif len(factors := self.factors(part)) == 1:
                 summands.extend(factors[0])
@@ -122,10 +140,15 @@ class _Reader:
             if len(node.arguments) != 1 or node.options:
                 raise node.error("offset() takes one expression.")
             return Summand(None, node.arguments)
+        if node.is_call("linear") and len(node.arguments) == 1 and node.arguments[0].is_operation(":"):
+            crossed, *others = _interactions(node.arguments[0])
+            if others:
+                raise node.error("linear() takes one interaction. Write each in a linear() of its own.")
+            return Summand(replace(node, value="interaction", arguments=crossed))
         if node.is_call(*self.term_names):
             return Summand(node)
         if node.kind == "call" and node.value not in FUNCTIONS:
-            hint = " Name the prior directly, as in rw1(age)." if node.value in ("f", "s") else ""
+            hint = " Name the prior directly, as in rw1(age) or smooth(x)." if node.value in ("f", "s") else ""
             raise node.error(unknown("term", node.value, [*self.term_names, "offset", *FUNCTIONS]) + hint)
         if node.is_operation("negate") and (columns_in(node) or self.holds_term(node)):
             raise node.error("A term cannot be subtracted. Leave it out, or multiply it by I(-1).")
@@ -138,6 +161,23 @@ class _Reader:
         if node.kind == "operation":
             raise node.error(f"Arithmetic goes inside I(...). Write I({node.text}).")
         return Summand(Node("call", "linear", node.source, node.start, node.end, (node,)))
+
+
+def _interactions(node: Node) -> list[tuple[Node, ...]]:
+    """The variables of each interaction, with brackets multiplied out: (a + b):x is a:x + b:x."""
+    if node.is_operation("+"):
+        return [crossed for part in node.arguments for crossed in _interactions(part)]
+    if node.is_operation(":"):
+        sides = list(map(_interactions, node.arguments))
+        if len(sides[0]) * len(sides[1]) > MOST_INTERACTIONS:
+            raise node.error(f"These brackets make more than {MOST_INTERACTIONS:,} interactions.")
+        return [left + right for left, right in product(*sides)]
+    if not node.is_call("C") and (node.kind == "operation" or _first_term(node) or not columns_in(node)):
+        raise node.error(
+            "':' joins columns, C(...) and functions such as log(x) or I(...). For a term in each group write by=, as "
+            "in rw1(year, by=sex), and for an interaction of two terms kron(...)."
+        )
+    return [(node,)]
 
 
 def _first_term(node: Node) -> Node | None:

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from inlapy.errors import unknown
 from inlapy.formula.frame import Frame
-from inlapy.formula.options import computed, option
+from inlapy.formula.options import computed, number, option
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import normal_text
-from inlapy.latent.levels import levels_present, match_levels
+from inlapy.latent.levels import label_text, levels_present, match_levels
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Prior
 from inlapy.latent.spike import Selectable, Spike, read_coefficient_prior
@@ -41,12 +42,12 @@ class FixedEffect(Prior):
         self.text = self.spike.text if self.spike else normal_text(self.prior_mean, self.sd)
         self._set_levels(np.array([""]))
 
-    def _set_levels(self, levels: np.ndarray) -> None:
-        self.levels = (levels,)
-        self.penalties = Penalties.diagonal(np.full(len(levels), self.sd**-2))
+    def _set_levels(self, *levels: np.ndarray) -> None:
+        self.levels = levels
+        self.penalties = Penalties.diagonal(np.full(self.level_count, self.sd**-2))
         if self.spike:
             name = "intercept" if self.call.value == "intercept" else "slope"
-            self.selectable = tuple(Selectable(name, node, 0, self.spike) for node in range(len(levels)))
+            self.selectable = tuple(Selectable(name, node, 0, self.spike) for node in range(self.level_count))
 
     def describe(self) -> dict[str, str]:
         return {"coefficient": self.text}
@@ -75,19 +76,27 @@ class Intercept(FixedEffect, name="intercept"):
 
 
 class Linear(FixedEffect, name="linear"):
-    """A slope. A column of text, or any column in C(...), gives each category's difference from the first."""
+    """A slope. A column of text, or any column in C(...), gives each category's difference from the reference."""
+
+    options = ("reference",)
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
         self.covariate = self.single_index()
         self.label = self.covariate.text
         self.categories: np.ndarray | None = None
-        if call.value == "C" or computed(call, "categorical", lambda: _holds_categories(context.frame, self.covariate)):
+        if call.value == "C" or computed(call, "categorical", lambda: holds_categories(context.frame, self.covariate)):
             self.indices = (self.covariate,)
-            (self.categories,) = levels_present(context.frame, self.indices)
-            if len(self.categories) < 2:
-                raise call.error(f"{self.label!r} has only one category, so it has no effect to estimate.")
+            self.categories = read_categories(context.frame, self.covariate, call.options.get("reference"))
             self._set_levels(self.categories[1:])
+        elif "reference" in call.options:
+            raise call.options["reference"].error(
+                f"reference= is for categories. Write C({self.label}, reference=...)."
+            )
+        self.has_dates = self.categories is not None and call.value != "C" and context.frame.holds_dates(self.covariate)
+
+    def notes(self) -> list[str]:
+        return [f"These dates are taken as categories. For a trend write I({self.label})."] if self.has_dates else []
 
     @property
     def inputs(self) -> tuple[Node, ...]:
@@ -108,17 +117,36 @@ class Linear(FixedEffect, name="linear"):
 
     def _codes(self, frame: Frame) -> Integers:
         assert self.categories is not None
-        labels = frame.labels(self.covariate)
-        codes = match_levels((self.categories,), [labels])
-        frame.require(codes >= 0, f"{self.label!r} must be one of the fitted categories", labels)
-        return codes - (len(self.categories) - self.level_count)
+        return category_codes(frame, self.covariate, self.categories) - (len(self.categories) - self.level_count)
 
 
 class Categorical(Linear, name="C"):
     pass
 
 
-def _holds_categories(frame: Frame, covariate: Node) -> bool:
+def read_categories(frame: Frame, covariate: Node, reference: Node | None) -> np.ndarray:
+    """The categories that are present, with the reference first."""
+    (categories,) = levels_present(frame, [covariate])
+    if len(categories) < 2:
+        raise covariate.error(f"{covariate.text!r} has only one category, so it has no effect to estimate.")
+    if reference is None:
+        return categories
+    is_word = reference.kind in ("name", "constant") and isinstance(reference.value, str | bool)
+    wanted = str(reference.value).strip() if is_word else number(reference, "reference=")
+    (place,) = match_levels((categories,), [np.array([wanted])])
+    if place < 0:
+        raise reference.error(unknown(f"category of {covariate.text}", label_text(wanted), map(label_text, categories)))
+    return np.append(categories[place], np.delete(categories, place))
+
+
+def category_codes(frame: Frame, covariate: Node, categories: np.ndarray) -> Integers:
+    labels = frame.labels(covariate)
+    codes = match_levels((categories,), [labels])
+    frame.require(codes >= 0, f"{covariate.text!r} must be one of the fitted categories", labels)
+    return codes
+
+
+def holds_categories(frame: Frame, covariate: Node) -> bool:
     if covariate.kind != "name":
         return False
     column = frame.column(covariate.value, covariate)

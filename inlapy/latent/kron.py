@@ -37,6 +37,11 @@ class Kronecker(Prior, name="kron"):
             for name, parameter in list(factor.parameters.items())[1:]:
                 self.parameters[f"{name}{position}" if name in self.parameters else name] = parameter
 
+    @property
+    def labels(self) -> tuple[np.ndarray, ...]:
+        codes = np.unravel_index(np.arange(self.size), self.shape)
+        return tuple(labels[own] for f, own in zip(self.factors, codes, strict=True) for labels in f.labels)
+
     def _split(self, values: Sequence[float]) -> list[list[float]]:
         """Each factor's parameters, with an sd of 1."""
         rest = iter(values[1:])
@@ -110,7 +115,9 @@ def _read_factor(call: Node, context: Context) -> Prior:
     check_options(call, PRIORS[call.value].options)
     factor = PRIORS[call.value](call, context)
     if factor.size != factor.level_count or "sd" not in factor.parameters or factor.locate(context.frame).ndim > 1:
-        raise call.error("A factor of kron() cannot be a fixed effect, have a trend, or be bym2() or surface().")
+        raise call.error(
+            "A factor of kron() cannot be a fixed effect, have a trend, or be bym2(), smooth() or surface()."
+        )
     return factor
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError
+from inlapy.formula.dates import Calendar, respelled
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.formula.options import computed
 from inlapy.formula.syntax import Node
@@ -74,6 +75,27 @@ def read_axis(call: Node, role: str, index: Floats, name: str) -> Axis:
     return Axis(values, float(step) or None)
 
 
+def read_calendar(call: Node, frame: Frame, index: Node) -> Calendar | None:
+    """How a column of dates is counted, recorded with the call. None for any other index."""
+    if not frame.holds_dates(index):
+        return None
+    found = cache(lambda: Calendar.of(frame.date_column(index.value)))
+    unit = computed(call, "date_unit", lambda: found().unit)
+    return Calendar(unit.item(), int(computed(call, "date_day", lambda: found().day)))
+
+
+def positions_of(frame: Frame, index: Node, calendar: Calendar | None) -> Floats:
+    """Each row's place along an ordered index."""
+    if calendar is None and frame.holds_dates(index):
+        raise DataError(f"Column {index.value!r} holds dates here, but held numbers in the fitted table.")
+    return calendar.count(frame.date_column(index.value)) if calendar else tidy_numbers(frame.numbers(index))
+
+
+def whole_steps(length: float, step: float) -> int:
+    """The number of steps in a length, or 0 if that is not whole."""
+    return round(length / step) if _whole(np.array(length / step)) else 0
+
+
 def _whole(values: Floats) -> np.ndarray:
     return np.abs(values - np.round(values)) < GRID_TOLERANCE * np.maximum(1, np.abs(values))
 
@@ -124,7 +146,9 @@ def match_levels(levels: Sequence[np.ndarray], columns: Sequence[np.ndarray]) ->
 
 
 def _like(known: np.ndarray, column: np.ndarray) -> np.ndarray:
-    """Let 5 match '5' and '05', since one table may hold as text the codes that another holds as numbers."""
+    """Let 5 match '5' and '05', and a date its other spellings, since two tables may hold one column differently."""
+    if known.dtype.kind == "U" and column.dtype.kind == "U":
+        return respelled(column, known)
     if (known.dtype.kind == "f") == (column.dtype.kind == "f"):
         return column
     if known.dtype.kind == "f":

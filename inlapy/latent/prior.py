@@ -29,6 +29,8 @@ class Context:
 
     frame: Frame
     graphs: Mapping[str, Graph | sparse.csr_array]
+    # The formula's plain fixed effects.
+    fixed: tuple[Node, ...] = ()
 
     def graph(self, call: Node, option: str) -> Graph | sparse.csr_array:
         node = call.options.get(option)
@@ -98,6 +100,11 @@ class Prior(ABC):
     @property
     def level_count(self) -> int:
         return len(self.levels[0])
+
+    @property
+    def labels(self) -> tuple[np.ndarray, ...]:
+        """The levels as users see them, such as the dates that they count."""
+        return self.levels
 
     @property
     def level_names(self) -> list[str]:

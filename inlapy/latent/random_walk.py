@@ -1,13 +1,16 @@
 """Random walks of first and second order (Rue and Held, 2005, sections 3.3 and 3.4)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from inlapy.errors import DataError
+from inlapy.formula.frame import Frame
 from inlapy.formula.options import computed, flag, is_constant, option
 from inlapy.formula.syntax import Node
+from inlapy.latent.cycle import Cycle
 from inlapy.latent.penalties import Penalties, standardised
 from inlapy.latent.prior import Context, Prior
 from inlapy.latent.series import Series
@@ -24,6 +27,7 @@ class RandomWalk(Series):
     order: int
     # The mean variance of the unscaled walk around its flat part, over a span of 1.
     unit_variance: float
+    cycle: Cycle | None = None
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
@@ -32,6 +36,33 @@ class RandomWalk(Series):
         if flag(call, "scale", True):
             flat = sparse.csc_array(self._polynomials())
             self.scale = float(computed(call, "scale", lambda: standardised(self.structure(), flat)[0]))
+
+    def _read_axis(self, frame: Frame) -> None:
+        super()._read_axis(frame)
+        options = self.call.options
+        if not ("cyclic" in options and flag(self.call, "cyclic", False)):
+            if "period" in options:
+                raise options["period"].error("period= goes with cyclic=True.")
+            return
+        if self.categories and "period" in options:
+            raise options["period"].error("A cycle of categories is as long as their list, so it takes no period=.")
+        self.cycle = Cycle.read(self.call, self.axis, self.calendar)
+        self.axis = self.cycle.axis(self.cycle.wrap(self.axis.values), self.call.text)
+
+    def _positions(self, frame: Frame) -> Floats:
+        positions = super()._positions(frame)
+        return self.cycle.wrap(positions) if self.cycle else positions
+
+    @property
+    def labels(self) -> tuple[np.ndarray, ...]:
+        return (self.cycle.labels(self.axis.values),) if self.cycle and self.calendar else super().labels
+
+    def _spacings(self) -> Floats:
+        """From each level to the next. Around a cycle the first follows the last."""
+        if self.cycle is None:
+            return np.diff(self.distance)
+        length = self.cycle.period / (self.unit or self.axis.step or 1.0)
+        return np.diff(self.distance, append=self.distance[0] + length)
 
     def _unscaled_variance(self) -> float:
         return self.unit_variance * self.distance[-1] ** (2 * self.order - 1)
@@ -44,9 +75,12 @@ class RandomWalk(Series):
         variance = self._unscaled_variance()
         if np.linalg.norm(structure.values[structure.rows == structure.columns]) * variance > WORST_CONDITION:
             closest = int(np.diff(values).argmin())
+            advice = (
+                "Use harmonics()." if self.cycle else f"For a continuous covariate write smooth({self.index.text})."
+            )
             raise DataError(
                 f"The levels of {self.call.text} are too close together for their range to be computed accurately, as "
-                f"{values[closest]:.15g} and {values[closest + 1]:.15g} are. Round the index, or group it into bands."
+                f"{values[closest]:.15g} and {values[closest + 1]:.15g} are. {advice}"
             )
 
     def structure_weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
@@ -59,17 +93,18 @@ class RandomWalk(Series):
 
     def _polynomials(self) -> Floats:
         centred = self.distance - self.distance.mean()
-        return np.vander(centred / np.abs(centred).max(), self.order, increasing=True)
+        return np.vander(centred / np.abs(centred).max(), 1 if self.cycle else self.order, increasing=True)
 
     def _squares(self, coefficients: Floats) -> Penalties:
-        nodes = np.arange(len(coefficients))[:, None] + np.arange(self.order + 1)
-        return Penalties.squares(len(self.axis.values), nodes, coefficients).scaled(self.scale)
+        size = len(self.axis.values)
+        nodes = (np.arange(len(coefficients))[:, None] + np.arange(self.order + 1)) % size
+        return Penalties.squares(size, nodes, coefficients).scaled(self.scale)
 
 
 class FirstOrderWalk(RandomWalk, name="rw1"):
     """x_t - x_(t-1) ~ N(drift + slope t, sd^2 / scale), with t = 1, 2, ... A spacing h adds up h such steps."""
 
-    options = ("scale", "drift", "slope", "unit")
+    options = ("scale", "drift", "slope", "unit", "cyclic", "period")
     order = 1
     unit_variance = 1 / 6
 
@@ -78,6 +113,8 @@ class FirstOrderWalk(RandomWalk, name="rw1"):
         for name in ("drift", "slope"):
             node = option(call, name, "False")
             if not is_constant(node, False):
+                if self.cycle:
+                    raise node.error(f"A cyclic walk returns to its start, so it has no {name}.")
                 self.coefficients += (name,)
                 self.trend_priors.append(FLAT if is_constant(node, True) else read_coefficient_prior(node, context))
         # The trend is centred, so that a coefficient's prior mean leaves the effect's sum alone.
@@ -85,7 +122,7 @@ class FirstOrderWalk(RandomWalk, name="rw1"):
         self.assemble()
 
     def structure(self) -> Penalties:
-        return self._squares(np.outer(np.diff(self.distance) ** -0.5, [-1.0, 1.0]))
+        return self._squares(np.outer(self._spacings() ** -0.5, [-1.0, 1.0]))
 
     def _sums(self) -> Floats:
         t = self.distance + 1
@@ -104,7 +141,7 @@ class FirstOrderWalk(RandomWalk, name="rw1"):
 class SecondOrderWalk(RandomWalk, name="rw2"):
     """Each change of slope is N(0, sd^2 (h_i + h_(i+1)) / (2 scale)) (Lindgren and Rue, 2008)."""
 
-    options = ("scale", "unit")
+    options: ClassVar[tuple[str, ...]] = ("scale", "unit", "cyclic", "period")
     order = 2
     unit_variance = 1 / 420
     fewest_levels = 3
@@ -114,7 +151,7 @@ class SecondOrderWalk(RandomWalk, name="rw2"):
         self.assemble()
 
     def structure(self) -> Penalties:
-        spacing = np.diff(self.distance)
-        before, after = spacing[:-1], spacing[1:]
+        spacing = self._spacings()
+        before, after = (spacing, np.roll(spacing, -1)) if self.cycle else (spacing[:-1], spacing[1:])
         changes = np.column_stack([1 / before, -1 / before - 1 / after, 1 / after])
         return self._squares(changes * np.sqrt(2 / (before + after))[:, None])

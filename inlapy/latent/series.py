@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, sparse
 
-from inlapy.formula.frame import Frame, tidy_numbers
+from inlapy.formula.dates import Calendar
+from inlapy.formula.frame import Frame
 from inlapy.formula.options import positive
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import normal_text
-from inlapy.latent.levels import Axis, match_levels, read_axis
+from inlapy.latent.levels import Axis, match_levels, positions_of, read_axis, read_calendar
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, LinearMap, Prior
 from inlapy.latent.spike import Selectable, Spike
@@ -26,11 +27,9 @@ class Series(Prior):
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)
         self.index = self.single_index()
-        self.categories = context.frame.categories(self.index)
-        if self.categories:
-            self.axis = Axis(np.arange(len(self.categories), dtype=float), 1.0)
-        else:
-            self.axis = read_axis(call, "index", self._positions(context.frame), call.text)
+        self.categories: list[str] | None = None
+        self.calendar: Calendar | None = None
+        self._read_axis(context.frame)
         self.levels = (np.array(self.categories) if self.categories else self.axis.values,)
         if self.level_count < self.fewest_levels:
             raise call.error(f"This term needs at least {self.fewest_levels} levels, but has {self.level_count}.")
@@ -38,6 +37,18 @@ class Series(Prior):
         self.origin = float(self.axis.values[0])
         # The mean and the sd of each trend coefficient's prior; an infinite sd is flat.
         self.trend_priors: list[tuple[float, float] | Spike] = []
+
+    def _read_axis(self, frame: Frame) -> None:
+        self.categories = frame.categories(self.index)
+        if self.categories:
+            self.axis = Axis(np.arange(len(self.categories), dtype=float), 1.0)
+        else:
+            self.calendar = read_calendar(self.call, frame, self.index)
+            self.axis = read_axis(self.call, "index", self._positions(frame), self.call.text)
+
+    @property
+    def labels(self) -> tuple[np.ndarray, ...]:
+        return (self.calendar.dates(self.axis.values),) if self.calendar else self.levels
 
     @abstractmethod
     def structure(self) -> Penalties:
@@ -139,4 +150,4 @@ class Series(Prior):
         return Extension(match_levels((values[new],), [wanted]), len(new), conditional)
 
     def _positions(self, frame: Frame) -> Floats:
-        return tidy_numbers(frame.numbers(self.index))
+        return positions_of(frame, self.index, self.calendar)

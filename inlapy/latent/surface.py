@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.formula.options import positive
 from inlapy.formula.syntax import Node
+from inlapy.latent.levels import read_axis
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Extension, LinearMap, Prior
 from inlapy.latent.series import Series
@@ -99,6 +100,10 @@ class _Path(Series):
         )
         super().__init__(call, context)
         self.assemble()
+
+    def _read_axis(self, frame: Frame) -> None:
+        """The knots are in the index's own unit, which for dates is the year."""
+        self.axis = read_axis(self.call, "index", self._positions(frame), self.call.text)
 
     def steps(self, frame: Frame) -> Floats:
         return np.round((frame.numbers(self.index) - self.last) / self.step, 9)

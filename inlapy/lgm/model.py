@@ -43,7 +43,7 @@ class Model:
         self.specification, self.frame = specification, Frame(table, dict(saved.means))
         self.formula = parse_formula(specification.formula, PRIORS, saved)
         self.likelihood = Likelihood(specification, self.formula.response, self.frame, saved)
-        context = Context(self.frame, specification.graphs)
+        context = Context(self.frame, specification.graphs, self.formula.fixed)
         self.terms = _read_terms(self.formula, context)
         has_units = saved is NOTHING_SAVED and isinstance(self.likelihood.family, Gaussian)
         if has_units and widen_defaults(self.terms, offsets(self.formula, self.frame), self.likelihood, self.frame):

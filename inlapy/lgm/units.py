@@ -70,7 +70,7 @@ def sizes_of(terms: Sequence[Term], offsets: Floats, likelihood: Likelihood, fra
 
 
 def _loadings(term: Term, frame: Frame) -> Floats:
-    return term.loadings(frame)[:, 0] if isinstance(term.prior, FixedEffect) else product_of(term.multipliers, frame)
+    return term.loadings(frame) if isinstance(term.prior, FixedEffect) else product_of(term.multipliers, frame)
 
 
 def _typical(values: Floats) -> float:
@@ -88,7 +88,8 @@ def _design(term: Term, frame: Frame, rows: np.ndarray, has_level: bool) -> spar
     values = _loadings(term, frame)[rows]
     if has_level and term.size == 1 and np.ptp(values):
         values = values - values.mean()
-    return sparse.csc_array((values, (np.arange(len(values)), term.nodes[rows, 0])), (len(values), term.size))
+    places = np.indices(values.shape)[0].ravel(), term.nodes[rows].ravel()
+    return sparse.csc_array((values.ravel(), places), (len(values), term.size))
 
 
 def _least_squares(

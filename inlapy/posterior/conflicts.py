@@ -160,7 +160,7 @@ def _scale_conflict(scale: _Scale, alone: Conditional) -> str | None:
         loss = alone.value - maximise(start, held=held).centre.value - of_prior
     if loss + _fall(scale.prior, scale.median) < SCALE_CONFLICT:
         return None
-    return f"{hyperparameters.labels[scale.place].text} near {best:,.3g}"
+    return f"{hyperparameters.labels[scale.place].text} near {_rounded(best)}"
 
 
 def _coefficient_conflicts(coefficients: list[_Coefficient], alone: Conditional) -> Iterator[str]:
@@ -172,4 +172,9 @@ def _coefficient_conflicts(coefficients: list[_Coefficient], alone: Conditional)
         if score > COEFFICIENT_CONFLICT:
             worst[own.name] = max(worst.get(own.name, (0.0, 0.0)), (score, estimates[own.node]))
     for name, (_, estimate) in worst.items():
-        yield f"the coefficient {name} near {estimate:,.4g}"
+        yield f"the coefficient {name} near {_rounded(estimate)}"
+
+
+def _rounded(value: float) -> str:
+    """To three digits, with an exponent only from a million on."""
+    return f"{float(f'{value:.3g}'):,g}"

@@ -72,7 +72,7 @@ def _labels(term: Term, nodes: Integers) -> dict[str, np.ndarray]:
     labels = {term.by.text: term.groups[groups]} if term.by else {}
     if isinstance(term.prior, FixedEffect) and not term.prior.indices:
         return labels
-    for name, values in zip(term.prior.level_names, term.prior.levels, strict=True):
+    for name, values in zip(term.prior.level_names, term.prior.labels, strict=True):
         labels[f"{name} (level)" if name in labels else name] = values[levels]
     return labels
 

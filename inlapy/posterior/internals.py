@@ -11,6 +11,7 @@ from inlapy.hyperpriors import HyperPrior
 from inlapy.inference.approximation import Approximation
 from inlapy.inference.mcmc.chains import Chains
 from inlapy.latent.fixed import FixedEffect
+from inlapy.latent.series import Series
 from inlapy.lgm.model import Model
 from inlapy.posterior import future
 from inlapy.posterior.effects import Effect
@@ -89,7 +90,7 @@ class Internals:
             term, prior = effect.term, effect.term.prior
             normal = (prior.prior_mean, prior.sd) if isinstance(prior, FixedEffect) and not prior.spike else None
             by = term.by.text if term.by else None
-            is_series = prior.call.value in ("rw1", "rw2", "ar1")
+            is_series = isinstance(prior, Series)
             found[name] = Shape(
                 by, is_series, isinstance(prior, FixedEffect) or name != term.name, effect.is_row_effect, normal
             )

@@ -44,7 +44,6 @@ def test_a_node_remembers_how_it_was_written():
     ("text", "message", "marks"),
     [
         ("y ~ x^2", "I(x**2)", "     ^"),
-        ("y ~ a:b", "interaction", "     ^"),
         ("y ~ (1 | g)", "iid(group)", "       ^"),
         ("y ~ a $ b", "backticks", "      ^"),
         ("y ~ `a + b", "quote is never closed", "    ^"),

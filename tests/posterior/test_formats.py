@@ -60,7 +60,7 @@ def change_the_rules(monkeypatch):
         monkeypatch.setattr(f"inlapy.latent.{module}.standardised", lambda structure, *_: np.full(structure.size, 7.0))
     monkeypatch.setattr("inlapy.latent.regressions.total_variance", lambda *_: 7.0)
     monkeypatch.setattr("inlapy.latent.car._extreme_eigenvalues", lambda _: np.array([-7.0, 7.0]))
-    monkeypatch.setattr("inlapy.latent.fixed._holds_categories", lambda *_: True)
+    monkeypatch.setattr("inlapy.latent.fixed.holds_categories", lambda *_: True)
     monkeypatch.setattr("inlapy.lgm.conditions._row_weights", lambda _, frame: np.ones(len(frame)))
     monkeypatch.setattr(Axis, "of", staticmethod(lambda index, _: Axis(np.unique(index), None)))
     monkeypatch.setattr(np, "nanmean", np.nanmax)
