@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError, InputError, is_whole, listing
-from inlapy.formula.frame import Frame, columns_in, tidy_numbers
+from inlapy.formula.dates import holds_dates
+from inlapy.formula.frame import Frame, columns_in
 from inlapy.io.labels.sexes import parse_sex
-from inlapy.latent.levels import Axis, label_text, match_levels
+from inlapy.latent.levels import label_text, match_levels
 from inlapy.lgm.model import Model
 from inlapy.posterior.notes import warn_user
 from inlapy.posterior.prediction import check_rows
+from inlapy.posterior.timeline import Timeline
 from inlapy.support.limits import MAX_ROWS
 
 # One period holds at least this share of the levels of an index such as age, but not of one such as the cohort.
@@ -25,27 +27,26 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     """
     if not is_whole(periods, 1):
         raise InputError(f"A forecast needs a whole, positive number of periods, not {periods!r}.")
-    table, times = model.frame.table, model.frame.numeric_column(time)
+    table, time = model.frame.table, time_column(model, time)
+    timeline = Timeline(model.frame, time)
+    times = timeline.fitted
     model.frame.require(np.isfinite(times), f"The time column {time!r} must be a finite number", times)
-    axis = Axis.of(tidy_numbers(times), time)
-    if len(axis.values) < 2:
-        raise DataError(f"The table has one value of {time!r}, so the length of a period is not known.")
     keys, fixed = series_columns(model, time)
     series = table.drop_duplicates(keys) if keys else table.iloc[:1]
     if len(series) * periods > MAX_ROWS:
         raise InputError(f"The forecast would have {len(series) * periods:,} rows; the limit is {MAX_ROWS:,}.")
-    later = axis.following(periods)
+    later = timeline.following(periods)
     rows = series[[*keys, *fixed]].iloc[np.tile(np.arange(len(series)), periods)].reset_index(drop=True)
-    rows[time] = np.repeat(later.astype(np.int64) if table[time].dtype.kind in "iu" else later, len(series))
+    rows[time] = later.repeat(len(series))
     notes: list[str] = []
     if future is not None:
         check_rows(future)
-        future, notes = _with_exposure_named(model, future, time)
+        future, notes = _with_exposure_named(model, timeline.aligned(future), time)
         fitted, skip = rows, outcome_columns(model) - {model.specification.scaling}
         rows = _with_future(fitted, future, [*keys, time], time, skip)
         _warn_if_relabelled(fitted, rows, [name for name in fixed if name not in needed_columns(model)])
-        if model.specification.exposure in future.columns:
-            _warn_if_finer(fitted, future, time, axis.last_step)
+        if model.specification.exposure in future.columns and timeline.calendar is None:
+            _warn_if_finer(fitted, future, time, timeline.axis.last_step)
     for name in needed_columns(model):
         if name not in rows.columns or rows[name].isna().any():
             lacking = "" if name not in rows.columns else f" for {time} {rows[time][rows[name].isna()].iloc[0]}"
@@ -63,12 +64,22 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
 def periods_in(model: Model, time: str, future: pd.DataFrame) -> int:
     """How many periods it takes to reach the last one of `future`, and at least one."""
     check_rows(future)
-    axis = Axis.of(tidy_numbers(model.frame.numeric_column(time)), time)
+    timeline = Timeline(model.frame, time_column(model, time))
+    axis = timeline.axis
     if len(axis.values) < 2:
         return 1
-    ahead = (Frame(future).numeric_column(time) - axis.values[-1]) / axis.last_step
+    ahead = (timeline.numbers(future) - axis.values[-1]) / axis.last_step
     # Rounding keeps a step such as a twelfth from losing the last period.
     return int(np.round(ahead[np.isfinite(ahead)].max(initial=1), 3))
+
+
+def time_column(model: Model, time: str) -> str:
+    """`year` is the default everywhere. In a model that reads no such column but one of dates, it stands for that."""
+    needed = needed_columns(model)
+    if time != "year" or time in needed:
+        return time
+    dated = [name for name in needed if holds_dates(model.frame.table[name])]
+    return dated[0] if len(dated) == 1 else time
 
 
 def outcome_columns(model: Model) -> set[str]:
@@ -165,7 +176,7 @@ def _with_future(rows: pd.DataFrame, future: pd.DataFrame, keys: list[str], time
         )
     ours, theirs = ([_labels(table[name]) for name in shared] for table in (rows, future))
     found = match_levels(theirs, ours)
-    within = np.isin(given.numeric_column(time), rows[time])
+    within = np.isin(given.numeric_column(time), Frame(rows).numeric_column(time))
     if not within.any():
         raise DataError(f"The future table has no row for {time} {rows[time].min()} to {rows[time].max()}.")
     given.require(~within | (match_levels(ours, theirs) >= 0), f"A future row must have a fitted {listing(shared)}")

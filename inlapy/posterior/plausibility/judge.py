@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import InputError
-from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.inference.approximation import Approximation, Draws
-from inlapy.posterior.future import future_rows, needed_columns
+from inlapy.posterior.future import future_rows, needed_columns, time_column
 from inlapy.posterior.notes import warn_user
 from inlapy.posterior.plausibility import rules, wording
 from inlapy.posterior.plausibility.outlook import DRAWS, Collector, Outlook
@@ -62,12 +61,13 @@ class Judge:
         """What cannot be believed in the forecast of the rows' populations, up to the rows' last period."""
         if not self.model.likelihood.observed.any() or not has_rates(self.model):
             return []
-        time = time or find_time(self.model, rows)
+        time = time_column(self.model, time) if time else find_time(self.model, rows)
         if time is None:
             return []
         if time not in self._panels:
             self._panels[time] = Panel(self.approximation, time)
-        panel, times = self._panels[time], tidy_numbers(Frame(rows).numeric_column(time))
+        panel = self._panels[time]
+        times = panel.timeline.numbers(rows)
         if len(panel.axis.values) < 2 or not (times > panel.last).any():
             return []
         with quiet_numerics():
@@ -111,7 +111,7 @@ class _Schedule:
 
 def _schedules(panel: Panel, rows: pd.DataFrame, populations: list[Population], end: float) -> list[_Schedule]:
     """In order of time, those for which every series has a row."""
-    times, series = tidy_numbers(Frame(rows).numeric_column(panel.time)), panel.series_of(rows)
+    times, series = panel.timeline.numbers(rows), panel.series_of(rows)
     kept = np.flatnonzero((times > panel.last) & (times <= end) & (series >= 0))
     periods, period_of = np.unique(times[kept], return_inverse=True)
     places = np.full((len(periods), len(panel.labels)), -1)

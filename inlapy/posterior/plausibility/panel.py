@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from inlapy.formula.frame import columns_in, tidy_numbers
+from inlapy.formula.frame import columns_in
 from inlapy.inference.approximation import Approximation
-from inlapy.latent.levels import Axis, label_text, match_levels
+from inlapy.latent.levels import label_text, match_levels
 from inlapy.latent.series import Series
 from inlapy.latent.surface import Surface
 from inlapy.lgm.model import Model, offsets
-from inlapy.posterior.future import needed_columns, series_columns
+from inlapy.posterior.future import needed_columns, series_columns, time_column
+from inlapy.posterior.timeline import Timeline
 from inlapy.support.arrays import Floats, Integers
 
 _AGE = re.compile(r"(^|[^a-z])age", re.IGNORECASE)
@@ -35,6 +36,8 @@ def has_rates(model: Model) -> bool:
 
 def find_time(model: Model, rows: pd.DataFrame) -> str | None:
     """The column of time, if some of the rows lie after its last observed value."""
+    if (dated := time_column(model, "year")) != "year":
+        return dated if dated in rows else None
     table, ordered = model.frame.table, _ordered_columns(model)
     numeric = [name for name in needed_columns(model) if table[name].dtype.kind in "iuf" and not _AGE.search(name)]
     named = [name for name in numeric if _TIME.search(name)]
@@ -81,8 +84,8 @@ class Panel:
     def __init__(self, approximation: Approximation, time: str) -> None:
         self.approximation, self.time = approximation, time
         self.model = model = approximation.model
-        self.times = tidy_numbers(model.frame.numeric_column(time))
-        self.axis = Axis.of(self.times, time)
+        self.timeline = Timeline(model.frame, time)
+        self.times, self.axis = self.timeline.fitted, self.timeline.axis
         observed = self.times[model.likelihood.observed]
         self.first, self.last = float(observed.min()), float(observed.max())
 
@@ -94,6 +97,8 @@ class Panel:
     @property
     def counts_years(self) -> bool:
         """Whether time is in calendar years, and its periods are too long for seasons."""
+        if self.timeline.calendar:
+            return False
         return CALENDAR_YEARS[0] < self.first < self.last < CALENDAR_YEARS[1] and self.axis.last_step >= 1
 
     @cached_property

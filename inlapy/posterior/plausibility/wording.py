@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from inlapy.errors import listing
-from inlapy.latent.levels import label_text
 from inlapy.posterior.plausibility.outlook import is_all_causes
 from inlapy.posterior.plausibility.panel import Panel
 from inlapy.posterior.plausibility.rules import Finding
@@ -25,7 +24,8 @@ def sentences(findings: Sequence[Finding], panel: Panel, model_name: str | None)
 
 
 def _when(finding: Finding, panel: Panel) -> str:
-    return label_text(finding.start) if panel.time == "year" else f"{panel.time} {label_text(finding.start)}"
+    start = panel.timeline.text(finding.start)
+    return start if panel.time == "year" or panel.timeline.calendar else f"{panel.time} {start}"
 
 
 def _problem(findings: list[Finding], panel: Panel) -> str:
