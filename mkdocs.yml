@@ -5,6 +5,7 @@ theme:
 validation:
   anchors: warn
   omitted_files: warn
+extra_css: [site.css]
 markdown_extensions: [tables, fenced_code]
 plugins:
   - search
@@ -40,6 +41,7 @@ nav:
   - validation.md
   - performance.md
   - reference.md
+  - bibliography.md
   - architecture.md
   - extending.md
   - stored-formats.md

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def targets(fit: Fit, group: str | None = None) -> pd.Series:
-    """The summary measures of a fit's posterior mean log rates, without its error term.
+    """The summary measures of a fit's posterior mean log rates, without its row effect.
 
     A fit of `regressions` names its own columns. Any other needs `age` and `year`, and `group` for its populations.
     """
