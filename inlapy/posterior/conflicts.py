@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inlapy.errors import FitError
+from inlapy.errors import FitError, UnidentifiedError
 from inlapy.families.gaussian import Gaussian, default_noise_prior
 from inlapy.formula.resolved import Resolved, Saved
 from inlapy.formula.syntax import Node, parse_expression
@@ -64,7 +64,7 @@ def conflicts(approximation: Approximation) -> list[str]:
         return []
     try:
         alone = maximise(first_conditional(Target.of(_with_vague_priors(model, names)))).centre
-    except FitError:
+    except (FitError, UnidentifiedError):
         # Without their priors these terms have no mode, so the data alone say nothing about them.
         return []
     found = [text for scale in scales if (text := _scale_conflict(scale, alone))]
