@@ -80,7 +80,7 @@ class Summaries:
             keys = drawn.keys.iloc[np.repeat(np.arange(len(drawn.keys)), self.count)]
             draws = {name: values.ravel() for name, values in quantities.items()}
             return keys.assign(draw=np.tile(np.arange(self.count), len(drawn.keys)), **draws)
-        columns = {}
+        columns: dict[str, Floats] = {}
         for name, values in drawn.beside.items():
             low, _, high = np.quantile(values, PROBABILITIES, axis=1)
             columns |= {name: values.mean(axis=1), f"{name}_q025": low, f"{name}_q975": high}
