@@ -12,8 +12,8 @@ SKIPPED = math.nan
 class Diagnostics:
     """`method` is the engine that answered. `warnings` say why a fit is not reliable; `notes` only inform.
 
-    `details` holds plain numbers and lists, which docs/method.md explains. The self-check's measures that were not
-    taken are NaN, and are named in `details["skipped"]`.
+    `details` holds plain numbers and lists, which docs/method.md explains, and the name of the `factor` in use. The
+    self-check's measures that were not taken are NaN, and are named in `details["skipped"]`.
     """
 
     method: str

@@ -24,6 +24,7 @@ from inlapy.lgm.named import NamedModel
 from inlapy.lgm.specification import Specification
 from inlapy.posterior.fit import Fit, check_seed
 from inlapy.posterior.notes import notes_on
+from inlapy.support.tables import as_pandas
 from inlapy.support.threads import quiet_numerics
 
 METHODS = ("auto", "laplace", "mcmc", "linearized")
@@ -60,12 +61,14 @@ def fit(
     if method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
     seed, sampling = check_seed(seed), check_sampling(ess, budget, cores)
+    data = as_pandas(data)
     named = formula if isinstance(formula, NamedModel) else None
     with quiet_numerics():
         model = build_model(formula, data, family, exposure, graphs, weights)
         approximation, diagnostics, log_evidence = _run(model, method, sampling, seed)
         notes = [*(_notes_from_preparing(data, model) if named else []), *diagnostics.notes, *notes_on(approximation)]
-    diagnostics = replace(diagnostics, notes=notes, seconds=time.perf_counter() - started)
+    details = diagnostics.details | {"factor": model.solver.backend}
+    diagnostics = replace(diagnostics, notes=notes, details=details, seconds=time.perf_counter() - started)
     if not diagnostics.reliable:
         warnings.warn("This fit is not reliable. " + " ".join(diagnostics.warnings), InlapyWarning, stacklevel=2)
     return Fit(approximation, diagnostics, log_evidence, seed, named.record if named else None)
@@ -83,6 +86,7 @@ def build_model(
         raise InputError("graphs= maps the names that the formula uses to graphs, as in graphs={'regions': graph}.")
     if callable(formula) or (isinstance(formula, str) and re.fullmatch(r"[\w-]+", formula)):
         raise FormulaError("Give a formula with a '~', or call a named model, as in inlapy.models.lee_carter().")
+    data = as_pandas(data)
     structures = {name: as_structure(graph) for name, graph in (graphs or {}).items()}
     if not isinstance(formula, NamedModel):
         table = data.copy() if isinstance(data, pd.DataFrame) else data

@@ -27,6 +27,7 @@ from inlapy.posterior.fit import Fit
 from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support import progress
 from inlapy.support.arrays import Booleans, Floats
+from inlapy.support.tables import as_pandas
 from inlapy.support.threads import quiet_numerics
 
 __all__ = ["Backtest", "backtest"]
@@ -69,8 +70,9 @@ def backtest(
     labelled = _labelled(models)
     holdout, step = whole_number("holdout", holdout), whole_number("step", step)
     draws = whole_number("draws", draws, 40)
+    data = as_pandas(data)
     if not isinstance(data, pd.DataFrame):
-        raise DataError(f"The data must be a pandas DataFrame, not {type(data).__name__}.")
+        raise DataError(f"The data must be a pandas, Polars or Arrow table, not {type(data).__name__}.")
     for name in options.keys() - set(PASSED_ON):
         raise InputError(unknown("keyword", name, [*inspect.signature(backtest).parameters, *PASSED_ON]))
     if isinstance(standard, str):

@@ -24,6 +24,7 @@ from inlapy.io.tidy.regroup import at_mid_year
 from inlapy.io.tidy.selection import Range, Where, matching, require_unique_cells, select
 from inlapy.io.tidy.sums import sum_over
 from inlapy.io.tidy.totals import has_value, note_changing_groups, strata_of, with_settled_axes, without_totals
+from inlapy.support.tables import as_pandas
 
 __all__ = ["read", "require_unique_cells", "select", "tidy"]
 
@@ -101,8 +102,9 @@ def tidy(
 
     Other columns, the index and the order of rows stay. The keywords are those of `read`.
     """
+    table = as_pandas(table)
     if not isinstance(table, pd.DataFrame):
-        raise InputError(f"The data must be a pandas DataFrame, not {type(table).__name__}.")
+        raise InputError(f"The data must be a pandas, Polars or Arrow table, not {type(table).__name__}.")
     if table.empty:
         raise DataError("The table has no rows.")
     if not table.columns.is_unique:

@@ -1,9 +1,11 @@
 """What priors on a graph share: every node of the graph is a level, whether or not it has data."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from inlapy.errors import DataError
 from inlapy.formula.frame import Frame
 from inlapy.formula.options import computed
 from inlapy.formula.syntax import Node
@@ -19,7 +21,8 @@ class Areal(Prior):
         self.index = self.single_index()
         graph = context.graph(call, "graph")
         labels = context.frame.labels(self.index)
-        self.graph = (graph if isinstance(graph, Graph) else as_graph(graph)).labelled_for(labels)
+        self.graph = (graph if isinstance(graph, Graph) else as_graph(graph)).labelled_for(labels, self.index.text)
+        self.regions_with_rows = pd.unique(labels)
         self.levels = (_as_in_table(self.graph, labels),)
         self.degrees = np.asarray(self.graph.adjacency.sum(axis=1), dtype=float).ravel()
         self.components = connected_components(self.graph.adjacency, directed=False)[1]
@@ -27,10 +30,15 @@ class Areal(Prior):
     def locate(self, frame: Frame) -> Integers:
         labels = frame.labels(self.index)
         codes = np.asarray(self.graph.positions(labels))
-        frame.require(
-            codes >= 0, f"Every {self.index.text!r} must be a region of the graph in {self.call.text}", labels
-        )
+        rule = f"Every {self.index.text!r} must be a region of the graph in {self.call.text}"
+        try:
+            frame.require(codes >= 0, rule, labels)
+        except DataError as error:
+            raise DataError(f"{error} {self.graph.advice_for(labels)}") from None
         return codes
+
+    def notes(self) -> list[str]:
+        return self.graph.notes_for(self.regions_with_rows)
 
     def linked_components(self) -> Integers:
         """Each node's connected component, with -1 for an island."""

@@ -8,7 +8,8 @@ from inlapy.formula.frame import Frame
 from inlapy.formula.options import computed, flag
 from inlapy.formula.syntax import Node
 from inlapy.io.graphs.graph import Graph
-from inlapy.latent.levels import Axis, levels_present
+from inlapy.io.graphs.matching import describe_rows
+from inlapy.latent.levels import Axis, label_text, levels_present
 from inlapy.latent.penalties import Penalties, standardised
 from inlapy.latent.prior import Context, Prior
 from inlapy.support.arrays import Floats, Integers
@@ -37,6 +38,9 @@ class Generic(Prior, name="generic"):
         if self.flat.shape[1] and flag(call, "scale", True):
             intrinsic = np.isin(components, components[self.flat.indices])
             self.penalties = self.penalties.scaled(np.where(intrinsic, self._scales(matrix, components), 1.0))
+
+    def notes(self) -> list[str]:
+        return [describe_rows([label_text(level) for level in self.levels[0].tolist()], "the levels")]
 
     def typical_effect(self) -> float:
         """That of a proper structure, given the other levels."""
@@ -70,7 +74,7 @@ class Generic(Prior, name="generic"):
     def _find_null_space(self, matrix: sparse.csr_array, components: Integers) -> sparse.csc_array:
         order = np.argsort(components, kind="stable")
         blocks = np.split(order, np.flatnonzero(np.diff(components[order])) + 1)
-        bases = [self._block_null_space(matrix[nodes][:, nodes]) for nodes in blocks]
+        bases = [sparse.coo_array(self._block_null_space(matrix[nodes][:, nodes])) for nodes in blocks]
         return sparse.csc_array(sparse.csr_array(sparse.block_diag(bases))[np.argsort(order)])
 
     def _block_null_space(self, block: sparse.csr_array) -> Floats:

@@ -42,6 +42,9 @@ class Kronecker(Prior, name="kron"):
         codes = np.unravel_index(np.arange(self.size), self.shape)
         return tuple(labels[own] for f, own in zip(self.factors, codes, strict=True) for labels in f.labels)
 
+    def notes(self) -> list[str]:
+        return [note for factor in self.factors for note in factor.notes()]
+
     def _split(self, values: Sequence[float]) -> list[list[float]]:
         """Each factor's parameters, with an sd of 1."""
         rest = iter(values[1:])

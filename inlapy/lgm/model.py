@@ -166,7 +166,7 @@ def _read_terms(formula: Formula, context: Context) -> list[Term]:
 
 def _check_table(table: pd.DataFrame) -> None:
     if not isinstance(table, pd.DataFrame):
-        raise DataError(f"The data must be a pandas DataFrame, not {type(table).__name__}.")
+        raise DataError(f"The data must be a pandas, Polars or Arrow table, not {type(table).__name__}.")
     if not 0 < len(table) <= MAX_ROWS:
         raise DataError(f"The table has {len(table):,} rows; it needs between 1 and {MAX_ROWS:,}.")
     if table.columns.has_duplicates:

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from inlapy.errors import listing
 from inlapy.latent.levels import label_text
 from inlapy.latent.spike import Spike
 from inlapy.lgm.term import Term
@@ -123,8 +122,8 @@ def _adjacency(term: Term, spike: Spike) -> Floats:
     assert spike.graph is not None
     if term.by is None:
         raise spike.call.error("A graph in spike() links the groups of by=, which this term does not have.")
-    positions = spike.graph.labelled_for(term.groups).positions(term.groups)
+    graph = spike.graph.labelled_for(term.groups, term.by.text)
+    positions = graph.positions(term.groups)
     if (positions < 0).any():
-        missing = listing(map(label_text, term.groups[positions < 0].tolist()))
-        raise spike.call.error(f"Every {term.by.text!r} must be a region of the graph, but it lacks {missing}.")
-    return spike.graph.adjacency[positions][:, positions].toarray()
+        raise spike.call.error(f"Every {term.by.text!r} must be a region of the graph. {graph.advice_for(term.groups)}")
+    return graph.adjacency[positions][:, positions].toarray()

@@ -19,6 +19,7 @@ from inlapy.posterior.future import periods_in
 from inlapy.posterior.prediction import check_rows
 from inlapy.posterior.row_tables import Responses
 from inlapy.support.arrays import Booleans, Floats, Integers
+from inlapy.support.tables import as_pandas
 
 By = str | Sequence[str]
 _OWN_COLUMNS = ("forecast", "cells_filled", "observed", "expected", "mean", "sd", "draw", VALUE)
@@ -50,7 +51,7 @@ def totals(
     The other arguments are those of `life_expectancy`.
     """
     summaries = Summaries(fit, draws, quantiles, summarise)
-    rows, notes = _fitted_and_future(fit, forecast, future, time)
+    rows, notes = _fitted_and_future(fit, forecast, as_pandas(future), time)
     rows = rows if ages is None else rows[_within(rows, ages)]
     axes = [name for name in (time, "age") if name in rows.columns]
     populations = population_columns(fit, axes)

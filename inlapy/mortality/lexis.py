@@ -17,6 +17,7 @@ from inlapy.mortality.decrements import OLDEST
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.posterior.fit import Fit, internals
 from inlapy.support.arrays import Booleans, Floats, Integers
+from inlapy.support.tables import as_pandas
 
 # In old age no single year holds this many times the deaths of the year before, but an open group does.
 OPEN_SURPLUS = 1.5
@@ -31,7 +32,8 @@ class Lexis:
     """
 
     def __init__(self, fit: Fit, future: pd.DataFrame | None = None) -> None:
-        self.fit, self.future, self.response, self.table = fit, future, internals(fit).response(), fit.data
+        self.fit, self.response, self.table = fit, internals(fit).response(), fit.data
+        self.future = as_pandas(future)
         self.notes: list[str] = []
         self.has_passed = True
         self.axes = [name for name in ("age", "year") if name in self.table.columns]

@@ -10,6 +10,7 @@ import pandas as pd
 from inlapy.errors import InputError, unknown
 from inlapy.mortality.arguments import age_limits, age_span, require_edges
 from inlapy.support.arrays import Booleans, Floats, Integers
+from inlapy.support.tables import as_pandas
 
 # By five years of age from birth, the last group being open.
 # fmt: off
@@ -93,7 +94,7 @@ def read_standard(given: Any, edges: Floats) -> Standard:
         name, weights = STANDARDS[key]
         return Standard(name, np.append(5.0 * np.arange(len(weights)), np.inf), np.array(weights, dtype=float))
     try:
-        own = _as_table(given, edges).astype(float).sort_values("age")
+        own = _as_table(as_pandas(given), edges).astype(float).sort_values("age")
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"A standard is one of {', '.join(STANDARDS)}; a weight for each of the {len(edges) - 1} fitted age "

@@ -16,6 +16,7 @@ from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.internals import Response
 from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support.arrays import Floats
+from inlapy.support.tables import as_pandas
 
 RATES = ["rate_q025", "rate_q50", "rate_q975"]
 INNER = {"q10": 0.1, "q90": 0.9, "q25": 0.25, "q75": 0.75}
@@ -81,6 +82,7 @@ def _scale(response: Response) -> _Scale:
 def _future(fit: Fit, forecast: pd.DataFrame | int | None, time: str, keys: list[str]) -> list[pd.DataFrame]:
     if forecast is None:
         return []
+    forecast = as_pandas(forecast)
     if not isinstance(forecast, pd.DataFrame):
         return [fit.forecast(forecast, time, draws=1000)]
     for name in (*keys, *RATES):

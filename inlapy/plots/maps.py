@@ -13,10 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from inlapy.errors import DataError, InputError, listing, unknown
+from inlapy.io.graphs.outlines import Outline, read_outlines
 from inlapy.latent.levels import label_text
 from inlapy.plots import canvas
-from inlapy.plots.outlines import Outline, match_regions, read_outlines
+from inlapy.plots.outlines import match_regions
 from inlapy.support.arrays import Floats
+from inlapy.support.tables import as_pandas
 
 VALUES = ("probability", "mean", "rate_mean")
 
@@ -76,6 +78,7 @@ def _fill(
 
 
 def _as_table(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    table = as_pandas(table)
     if isinstance(table, pd.Series):
         return table.to_frame(table.name or "value").reset_index()
     if not isinstance(table, pd.DataFrame) or table.empty:

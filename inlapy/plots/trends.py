@@ -10,6 +10,7 @@ from inlapy.errors import DataError, InputError
 from inlapy.latent.levels import label_text
 from inlapy.mortality.populations import number_populations, population_names
 from inlapy.plots import canvas
+from inlapy.support.tables import as_pandas
 
 # Up to this many populations share a panel.
 MOST_TOGETHER = 4
@@ -20,6 +21,7 @@ def life_expectancy(table: pd.DataFrame, *, ages: Any = None, populations: Any =
 
     More than four populations get a panel each, at the first age unless `ages` chooses.
     """
+    table = as_pandas(table)
     _check(table, "life_expectancy", "age")
     kind = "cohort life expectancy" if "cohort" in table.columns else "life expectancy"
     present = sorted(table["age"].unique().tolist())
@@ -32,6 +34,7 @@ def life_expectancy(table: pd.DataFrame, *, ages: Any = None, populations: Any =
 
 def standardised_rates(table: pd.DataFrame, *, populations: Any = None) -> Figure:
     """The table from `inlapy.mortality.standardised_rates`."""
+    table = as_pandas(table)
     _check(table, "standardised_rates", "standard", "ages", "per")
     parts = {
         f"{name}, ages {own['ages'].iloc[0]}": table["standard"] == name for name, own in table.groupby("standard")

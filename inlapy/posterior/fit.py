@@ -25,6 +25,7 @@ from inlapy.posterior.plausibility.judge import Judge
 from inlapy.posterior.prediction import Prediction, check_rows
 from inlapy.posterior.samples import Samples
 from inlapy.support import memory
+from inlapy.support.tables import as_pandas
 from inlapy.support.threads import quiet_numerics
 
 
@@ -126,11 +127,12 @@ class Fit:
 
     def predict(self, rows: pd.DataFrame, *, draws: int | None = None) -> pd.DataFrame:
         """The same columns for other rows, from joint draws. Levels that were not fitted are drawn from their prior."""
+        rows = as_pandas(rows)
         return self._judged(self._predicted_table(rows, draws), rows)
 
     def future_rows(self, periods: int, *, time: str = "year", future: pd.DataFrame | None = None) -> pd.DataFrame:
         """The rows that `forecast` predicts, for use with `sample`."""
-        return future_rows(self._model, periods, time, future)
+        return future_rows(self._model, periods, time, as_pandas(future))
 
     def forecast(
         self, periods: int, time: str = "year", future: pd.DataFrame | None = None, *, draws: int | None = None
@@ -147,7 +149,7 @@ class Fit:
     def sample(self, draws: int = 1000, rows: pd.DataFrame | None = None, *, seed: int | None = None) -> Samples:
         """Joint draws of everything, with the predictor for `rows` or else for the fitted rows."""
         with quiet_numerics():
-            prediction = self._predict(draws, rows, self.seed if seed is None else check_seed(seed))
+            prediction = self._predict(draws, as_pandas(rows), self.seed if seed is None else check_seed(seed))
         self._judge.warn(prediction.frame.table)
         return Samples(self._effects, prediction)
 
@@ -179,10 +181,11 @@ class Fit:
         title: str | None = None,
     ) -> None:
         """Write a self-contained HTML page. `forecast` is a number of periods, or a table from `Fit.forecast`."""
+        forecast = as_pandas(forecast)
         import_module("inlapy.reports.page").write_report(self, path, forecast=forecast, time=time, title=title)
 
     def to_arviz(self) -> Any:
-        """An `arviz.InferenceData` of the chains, or of 1,000 draws from a Laplace fit. Needs inlapy[arviz]."""
+        """The chains, or 1,000 draws from a Laplace fit: an `InferenceData`, or from ArviZ 1 on a `DataTree`."""
         return export.to_arviz(self._approximation, self._effects, self.seed)
 
     def _repr_html_(self) -> str:

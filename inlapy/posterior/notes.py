@@ -5,6 +5,7 @@ import warnings
 
 from inlapy.errors import InlapyWarning, listing
 from inlapy.inference.approximation import Approximation
+from inlapy.lgm.term import Term
 from inlapy.posterior.conflicts import conflicts
 
 
@@ -19,7 +20,12 @@ def warn_user(text: str) -> None:
 
 def notes_on(approximation: Approximation) -> list[str]:
     model, likelihood = approximation.model, approximation.model.likelihood
-    notes = [f"{term.name}: {note}" for term in model.terms for note in term.prior.notes()]
+    # Several terms on one graph have the same to say of it.
+    speakers: dict[str, dict[str, None]] = {}
+    for term in model.terms:
+        for note in _notes_of(term):
+            speakers.setdefault(note, {})[term.name] = None
+    notes = [f"{', '.join(names)}: {note}" for note, names in speakers.items()]
     if unused := int((~likelihood.observed & (likelihood.response > 0)).sum()):
         notes.append(f"{unused:,} rows have a response but no exposure or weight, so they add nothing to the fit.")
     if found := conflicts(approximation):
@@ -27,4 +33,12 @@ def notes_on(approximation: Approximation) -> list[str]:
             f"The data alone put {listing(found)}, far into the tail of the prior, which may therefore hold the "
             "estimate back. Check that the prior suits the data's units, and widen it if not."
         )
+    return notes
+
+
+def _notes_of(term: Term) -> list[str]:
+    notes = list(term.prior.notes())
+    for selectable in term.prior.selectable:
+        if selectable.spike.graph is not None and term.by is not None:
+            notes += selectable.spike.graph.labelled_for(term.groups, term.by.text).notes_for(term.groups)
     return notes

@@ -16,7 +16,8 @@ def test_a_skipped_measure_is_not_reported_as_zero(tmp_path):
     details = fit.diagnostics.details
     assert fit.diagnostics.reliable
     assert details["skipped"] == [*BY_SLICES, "hyperparameter_bias", "structure_error"]
-    assert [name for name, value in details.items() if name != "skipped" and math.isnan(value)] == details["skipped"]
+    measures = {name: value for name, value in details.items() if name not in ("skipped", "factor")}
+    assert [name for name, value in measures.items() if math.isnan(value)] == details["skipped"]
     fit.save(tmp_path / "fit.inlapy")
     assert inlapy.load(tmp_path / "fit.inlapy").diagnostics == fit.diagnostics
 

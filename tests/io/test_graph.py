@@ -106,6 +106,12 @@ def test_a_structure_stays_a_matrix(tmp_path, form, symmetry):
         ("a.csv", "from,to,distance\na,b,40\n", "not 'distance'"),
         ("a.csv", "region,neighbour\n", "no pair of neighbours"),
         ("a.mtx", "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n", "damaged"),
+        ("a.mtx", "%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 0,5\n", "damaged"),
+        ("a.mtx", "%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n3 1 1\n", "damaged"),
+        ("a.mtx", "%%MatrixMarket matrix coordinate real symmetric\n3 3 1\n2 1.5 1\n", "damaged"),
+        ("a.mtx", "%%MatrixMarket matrix array real symmetric\n2 2\n0\n1\n", "damaged"),
+        ("a.mtx", "%%MatrixMarket matrix array complex general\n1 1\n0 1\n", "only real"),
+        ("a.shp", "", "Save it as GeoJSON"),
     ],
 )
 def test_damaged_files(write, name, content, message):

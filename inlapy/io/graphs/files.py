@@ -1,7 +1,9 @@
-"""Graph files: INLA (text and binary), GAL, Matrix Market, edge lists and adjacency tables."""
+"""Graph files: INLA (text and binary), GAL, Matrix Market, edge lists, adjacency tables and GeoJSON."""
 
 import re
+import warnings
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ from inlapy.io.graphs.links import (
     require_nodes,
     require_square,
 )
+from inlapy.io.graphs.outlines import Outline, read_outlines
 from inlapy.io.labels.codes import code_key, match_codes
 
 # R-INLA's binary form is the text form's integers in 32 bits, after a first integer of -1.
@@ -28,8 +31,10 @@ _HEADING = re.compile(r"neighbou?r|^(region|area|from|source|id|node)[ _]?[1a]?$
 Line = tuple[int, list[str]]
 
 
-def read_links(path: PathLike) -> Links | sparse.csr_array:
-    """The links in a file, or its matrix if it holds one without labels."""
+def read_links(path: PathLike) -> Links | sparse.csr_array | list[Outline]:
+    """The links in a file, or its matrix if it holds one without labels, or the outlines of a map."""
+    if Path(path).suffix.lower() in (".shp", ".gpkg"):
+        raise DataError(f"{path} is a map that inlapy cannot open. Save it as GeoJSON, or read it with GeoPandas.")
     content, source = load(path), str(path)
     if content.startswith(_BINARY_MAGIC):
         if len(content) % 4:
@@ -38,6 +43,8 @@ def read_links(path: PathLike) -> Links | sparse.csr_array:
     if not is_text(content):
         return _tabular(sheets_of(content, path)[0], source)
     text = decode(content, path)
+    if re.match(r'\s*\{\s*"', text):
+        return read_outlines(path)
     if text.lstrip().lower().startswith("%%matrixmarket"):
         return _matrix_market(text, source)
     lines = [
@@ -111,29 +118,35 @@ def _gal(lines: list[Line], source: str) -> Links:
 
 
 def _matrix_market(text: str, source: str) -> sparse.csr_array:
+    from scipy.io import mminfo, mmread
+
     banner, *rest = text.lower().strip().split("\n")
-    rows = [words for line in rest if (words := line.split()) and not line.startswith("%")]
-    if not re.search(r"(coordinate|array)\s+(real|double|integer|pattern)\s+(general|symmetric)", banner):
+    kind = re.search(r"(coordinate|array)\s+(real|double|integer|pattern)\s+(general|symmetric)", banner)
+    if not kind:
         raise located(source, 1, "only real, integer and pattern matrices, general or symmetric, are read")
+    layout, field, symmetry = kind.groups()
+    rows = [words for line in rest if (words := line.split()) and not line.startswith("%")]
+    banner = f"%%MatrixMarket matrix {layout} {'pattern' if field == 'pattern' else 'real'} {symmetry}"
     try:
-        size, width = int(rows[0][0]), int(rows[0][1])
+        # SciPy reads 0,5 as 0, and fills a short symmetric array with zeros, so it is given only checked numbers.
+        entries = np.array(rows[1:], dtype=float)
+        lines = entries.reshape(-1, 1) if layout == "array" else entries
+        numbers = (" ".join(f"{number:.17g}" for number in line) for line in lines.tolist())
+        content = "\n".join([banner, " ".join(rows[0]), *numbers, ""]).encode()
+        size, width, count = mminfo(BytesIO(content))[:3]
         require_nodes(max(size, width), source)
-        if "array" in banner:
-            values = np.array(rows[1:], dtype=float).ravel()
-            if len(values) != (size * (size + 1) // 2 if "symmetric" in banner else size * width):
-                raise ValueError("the number of entries is not that announced")
-            column, row = np.triu_indices(size) if "symmetric" in banner else np.divmod(np.arange(len(values)), size)
-        else:
-            entries = np.array(rows[1:], dtype=float).reshape(int(rows[0][2]), 2 if "pattern" in banner else 3)
-            row, column = np.array([words[:2] for words in rows[1:]], dtype=int).reshape(-1, 2).T - 1
-            values = np.ones(len(row)) if "pattern" in banner else entries[:, 2]
-        matrix = sparse.coo_array((values, (row, column)), shape=(size, width))
+        if layout == "array" and symmetry == "symmetric":
+            count = size * (size + 1) // 2
+        numbers_a_line = 1 if layout == "array" else 2 if field == "pattern" else 3
+        if entries.size != count * numbers_a_line or size != width:
+            raise ValueError("it is not square, or the number of entries is not that announced")
+        if layout == "coordinate" and count and (entries[:, :2] % 1).any():
+            raise ValueError("a row or column is not a whole number")
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            matrix = mmread(BytesIO(content))  # Its class changes with SciPy's version, and either will do.
     except (ValueError, IndexError, OverflowError) as error:
         raise DataError(f"{source} is a damaged Matrix Market file ({error}).") from None
-    square = require_square(matrix, source)
-    if "symmetric" in banner:
-        return require_square(square + square.T - sparse.diags_array(square.diagonal()), source)
-    return square
+    return require_square(matrix, source)
 
 
 def _tabular(sheet: Sheet, source: str) -> Links | sparse.csr_array:

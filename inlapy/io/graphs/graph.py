@@ -1,29 +1,38 @@
 """A neighbourhood graph with labelled nodes, and the forms in which users give one."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inlapy.errors import DataError, listing
-from inlapy.io.files.content import PathLike
+from inlapy.errors import DataError, InputError, listing, unknown
+from inlapy.io.graphs.borders import touching
 from inlapy.io.graphs.files import read_links
-from inlapy.io.graphs.links import Links, edge_columns, links_of_edges, links_of_matrix, require_square
+from inlapy.io.graphs.links import Links, links_of_matrix
+from inlapy.io.graphs.matching import choose_property, describe_rows, with_nearest
+from inlapy.io.graphs.objects import interpret
+from inlapy.io.graphs.outlines import Outline
 from inlapy.io.labels.codes import as_code, code_key, in_order, match_codes
 from inlapy.support.arrays import Integers
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """`adjacency` is symmetric with a zero diagonal. Unless `labelled`, the labels only number its rows."""
+    """`adjacency` is symmetric with a zero diagonal. Unless `labelled`, the labels only number its rows.
+
+    The rows of a map are its features, until a table shows which of their `properties` names the regions.
+    `origin` tells the user how the labels were found, where the source did not give them.
+    """
 
     labels: tuple[str, ...]
     adjacency: sparse.csr_array
     labelled: bool = True
+    properties: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    origin: str = ""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -34,7 +43,7 @@ class Graph:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Graph)
-            and (self.labels, self.labelled) == (other.labels, other.labelled)
+            and (self.labels, self.labelled, self.properties) == (other.labels, other.labelled, other.properties)
             and (self.adjacency != other.adjacency).nnz == 0
         )
 
@@ -46,19 +55,21 @@ class Graph:
         codes, distinct = pd.factorize(np.asarray(values))
         return np.array([*match_codes([as_code(value) for value in distinct], self.labels), -1])[codes]
 
-    def labelled_for(self, values: np.ndarray) -> "Graph":
-        """Label bare rows by the table's values: its n sorted values, or else 0..n-1 or 1..n."""
+    def labelled_for(self, values: np.ndarray, column: str | None = None) -> "Graph":
+        """Label bare rows by the table's values: its n sorted values, or else 0..n-1 or 1..n. Label a map by the
+        property that holds them, which by preference has the name of the table's `column`."""
         if self.labelled:
             return self
-        size = len(self)
-        present = in_order({as_code(value) for value in pd.unique(np.asarray(values))} - {""})
+        size, present = len(self), _regions_in(values)
+        if self.properties:
+            return self._named_by(choose_property(self.properties, present, column))
         if len(present) == size:
-            return Graph(tuple(present), self.adjacency)
+            return Graph(tuple(present), self.adjacency, origin=describe_rows(present, "the table's sorted regions"))
         keys = {code_key(label) for label in present}
         numberings = [tuple(map(str, range(first, first + size))) for first in (0, 1)]
         fitting = [labels for labels in numberings if keys <= set(labels)]
         if len(fitting) == 1:
-            return Graph(fitting[0], self.adjacency)
+            return Graph(fitting[0], self.adjacency, origin=describe_rows(fitting[0], "the numbers of the regions"))
         problem = (
             f"could count from 0 or from 1, since the table has neither region 0 nor region {size}"
             if fitting
@@ -69,8 +80,45 @@ class Graph:
             "labelled DataFrame, or add a row with an empty response for each region that has no data."
         )
 
+    def _named_by(self, key: str) -> "Graph":
+        """Features of one name are the parts of one region, and those without a name are left out."""
+        names = self.properties[key]
+        labels = in_order(set(names) - {""})
+        regions = np.array(match_codes(names, labels))
+        named = np.flatnonzero(regions >= 0)
+        parts = sparse.csr_array((np.ones(len(named)), (named, regions[named])), shape=(len(names), len(labels)))
+        shared = parts.T @ self.adjacency @ parts
+        adjacency = sparse.csr_array(shared - sparse.diags_array(shared.diagonal()) > 0, dtype=float)
+        islands = [labels[node] for node in np.flatnonzero(np.diff(adjacency.indptr) == 0)]
+        alone = f"the islands {listing(islands)}" if islands else "no island"
+        origin = (
+            f"The map's regions are named by its property {key!r}, and are neighbours where their borders touch. "
+            f"That gives {adjacency.nnz // 2:,} pairs, and {alone}."
+        )
+        return Graph(tuple(labels), adjacency, origin=origin)
+
+    def notes_for(self, values: np.ndarray) -> list[str]:
+        """How a labelled graph was matched to the table's values, and which of its regions they lack."""
+        notes = [self.origin] if self.origin else []
+        if lacking := self._lacking(values):
+            described = with_nearest(lacking, _regions_in(values), "the table")
+            notes.append(f"The table has no row for {len(lacking):,} of the graph's regions: {described}.")
+        return notes
+
+    def advice_for(self, values: np.ndarray) -> str:
+        """What may lie behind values that are not regions of a labelled graph."""
+        strangers = _regions_in(np.asarray(values)[self.positions(values) < 0])
+        advice = f"The graph lacks {with_nearest(strangers, self._lacking(values) or self.labels, 'it')}."
+        if set(self.labels) == set(map(str, range(len(self)))):
+            advice += f" Its regions are numbered 0 to {len(self) - 1}, so it may have been built without their names."
+        return advice
+
+    def _lacking(self, values: np.ndarray) -> list[str]:
+        return [self.labels[node] for node in np.setdiff1d(np.arange(len(self)), self.positions(values))]
+
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {
+        properties = {f"property{at}": np.array([name, *own]) for at, (name, own) in enumerate(self.properties.items())}
+        return properties | {
             "labels": np.array(self.labels, dtype=str),
             "labelled": np.array(self.labelled),
             "weights": self.adjacency.data,
@@ -86,98 +134,67 @@ class Graph:
             matrix = sparse.csr_array(parts, shape=(len(labels), len(labels)))
             matrix.check_format(full_check=True)
             labelled = bool(arrays["labelled"])
+            columns = [arrays[name].reshape(len(labels) + 1).tolist() for name in arrays if name.startswith("property")]
         except (KeyError, ValueError, TypeError, IndexError) as error:
             raise DataError(f"The saved graph is damaged ({error}).") from None
-        return cls(tuple(labels), links_of_matrix(matrix, "The saved graph", labels).adjacency(), labelled)
+        adjacency = links_of_matrix(matrix, "The saved graph", labels).adjacency()
+        return cls(tuple(labels), adjacency, labelled, {name: tuple(own) for name, *own in columns})
 
 
-def read_graph(path: PathLike) -> Graph:
-    """Read an INLA graph (text or binary), a GAL file, an edge list or an adjacency matrix."""
-    return _graph_of(read_links(path), str(path))
+def _regions_in(values: np.ndarray) -> list[str]:
+    return in_order({as_code(value) for value in pd.unique(np.asarray(values))} - {""})
+
+
+def read_graph(path: Any, *, key: str | None = None) -> Graph:
+    """Read an INLA graph (text or binary), a GAL file, an edge list, an adjacency matrix or a GeoJSON map.
+
+    Any object that `graphs=` takes will do in place of a path. `key` is the property that names the regions of a map.
+    Without it, a fit finds the one that holds the table's regions.
+    """
+    graph = as_graph(path)
+    if key is None:
+        return graph
+    if not graph.properties:
+        raise InputError("key= chooses a property of a map, and this graph is not a map.")
+    if key not in graph.properties:
+        raise InputError(unknown("property of the map", key, graph.properties))
+    return graph._named_by(key)
 
 
 def as_graph(source: Any) -> Graph:
-    """Take a Graph, a path, a dict of neighbours, a matrix, a square DataFrame, or edges as a DataFrame or pairs."""
-    return source if isinstance(source, Graph) else _graph_of(_interpret(source), "The graph")
+    """Take a Graph, a path, or any object that `objects.interpret` knows."""
+    found = as_structure(source)
+    return found if isinstance(found, Graph) else _graph_of(links_of_matrix(found, _name_of(source)))
 
 
 def as_structure(source: Any) -> Graph | sparse.csr_array:
     """As `as_graph`, except that a bare matrix stays one, because it may be a precision structure."""
     if isinstance(source, Graph):
         return source
-    found = _interpret(source)
-    return _graph_of(found, "The graph") if isinstance(found, Links) else found
+    found = read_links(source) if isinstance(source, str | os.PathLike) else interpret(source)
+    if isinstance(found, list):
+        return _graph_of_map(found, _name_of(source))
+    return _graph_of(found) if isinstance(found, Links) else found
 
 
-def _graph_of(found: Links | sparse.csr_array, source: str) -> Graph:
-    links = found if isinstance(found, Links) else links_of_matrix(found, source)
+def _name_of(source: Any) -> str:
+    return str(source) if isinstance(source, str | os.PathLike) else "The graph"
+
+
+def _graph_of(links: Links) -> Graph:
     return Graph(tuple(links.labels), links.adjacency(), links.labelled)
 
 
-def _interpret(source: Any) -> Links | sparse.csr_array:
-    if isinstance(source, str | os.PathLike):
-        return read_links(source)
-    if isinstance(source, Mapping):
-        return _links_of_dict(source)
-    if isinstance(source, pd.DataFrame):
-        return _interpret_frame(source)
-    if sparse.issparse(source):
-        return require_square(source, "The graph")
-    if not isinstance(source, Iterable):
-        raise DataError(f"A graph must be a path, a dict, a matrix or a list of pairs, not {type(source).__name__}.")
-    if isinstance(source, np.ndarray) and (source.ndim != 2 or _is_matrix(source)):
-        return require_square(source, "The graph")
-    rows = [list(row) if _is_collection(row) else [row] for row in source]
-    # Two pairs, or three weighted edges, are square too. Only a symmetric three by three is a matrix.
-    if (
-        not isinstance(source, np.ndarray)
-        and _is_matrix(rows)
-        and (len(rows) > 3 or (len(rows) == 3 and _is_symmetric(rows)))
-    ):
-        return require_square(rows, "The graph")
-    return links_of_edges([[as_code(cell) for cell in row] for row in rows], "The graph")
+def _graph_of_map(outlines: list[Outline], source: str) -> Graph:
+    names = dict.fromkeys(name for outline in outlines for name in outline.properties)
+    columns = {str(name): [outline.properties.get(name) for outline in outlines] for name in names}
+    properties = {name: tuple(map(as_code, values)) for name, values in columns.items() if _may_name_regions(values)}
+    if not properties:
+        raise DataError(f"{source} has no id and no property that could name its regions.")
+    return Graph(tuple(str(row + 1) for row in range(len(outlines))), touching(outlines), False, properties)
 
 
-def _is_collection(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
-
-
-def _is_matrix(rows: Any) -> bool:
-    if not len(rows) or any(len(row) != len(rows) for row in rows):
-        return False
-    try:
-        return np.asarray(rows).dtype.kind in "biuf"
-    except ValueError:
-        return False
-
-
-def _is_symmetric(rows: Any) -> bool:
-    return np.array_equal(rows, np.transpose(rows))
-
-
-def _interpret_frame(frame: pd.DataFrame) -> Links | sparse.csr_array:
-    rows, columns = [as_code(label) for label in frame.index], [as_code(label) for label in frame.columns]
-    order = match_codes(rows, columns) if len(rows) == len(columns) else [-1]
-    if isinstance(frame.index, pd.RangeIndex) and isinstance(frame.columns, pd.RangeIndex) and -1 not in order:
-        return _interpret(frame.to_numpy().tolist())
-    if -1 not in order:
-        return links_of_matrix(frame.iloc[:, order].to_numpy(), "The graph", rows)
-    if len(rows) == len(columns) > 3 and isinstance(frame.index, pd.RangeIndex):
-        return links_of_matrix(frame.to_numpy(), "The graph", columns)
-    if len(columns) not in (2, 3):
-        raise DataError(
-            "A DataFrame given as a graph needs two columns of regions and perhaps one of weights, or the same "
-            f"labels on its rows and columns. This one has the columns {listing(columns)}."
-        )
-    edges = [[as_code(cell) for cell in row] for row in frame.itertuples(index=False)]
-    return links_of_edges(edge_columns(columns, edges, "The graph"), "The graph")
-
-
-def _links_of_dict(neighbours: Mapping[Any, Any]) -> Links:
-    links = Links("The graph", [as_code(region) for region in neighbours])
-    for node, (region, listed) in enumerate(neighbours.items()):
-        if listed is not None and not _is_collection(listed):
-            raise DataError(f"The graph must give a list of neighbours for each region, but {region!r} has {listed!r}.")
-        for neighbour in () if listed is None else listed:
-            links.add(node, as_code(neighbour), listed[neighbour] if isinstance(listed, Mapping) else 1.0)
-    return links
+def _may_name_regions(values: list[Any]) -> bool:
+    """Names and codes may, and measurements such as areas may not."""
+    given = [value for value in values if as_code(value)]
+    return bool(given) and all(isinstance(value, str) or as_code(value).lstrip("-").isdecimal() for value in given)

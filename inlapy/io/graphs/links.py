@@ -21,13 +21,17 @@ _WEIGHT = re.compile(r"w|wt|weights?|gewicht|2", re.IGNORECASE)
 
 @dataclass
 class Links:
-    """Each entry is (node, neighbour's label, weight, line). With `both_ends`, every link must be listed twice."""
+    """Each entry is (node, neighbour's label, weight, line). With `both_ends`, every link must be listed twice.
+
+    `remedy` ends the error about a graph that is not symmetric.
+    """
 
     source: str
     labels: list[str]
     labelled: bool = True
     both_ends: bool = True
     entries: list[tuple[int, str, float, int]] = field(default_factory=list)
+    remedy: str = ""
 
     def add(self, node: int, neighbour: str, weight: Any = 1.0, line: int = 0) -> None:
         try:
@@ -56,7 +60,7 @@ class Links:
             raise self.error(
                 links[one_way[0]][1],
                 f"{first} has the neighbour {second}, but {second} does not have {first}. "
-                f"A graph must be symmetric, and {len(one_way):,} of its links go one way only",
+                f"A graph must be symmetric, and {len(one_way):,} of its links go one way only{self.remedy}",
             )
         links |= {pair[::-1]: links[pair] for pair in one_way}
         for (node, other), (weight, line) in links.items():
@@ -64,7 +68,8 @@ class Links:
                 raise self.error(
                     line,
                     f"the link from {self.labels[node]} to {self.labels[other]} has the weight {weight:g} one way and "
-                    f"{links[other, node][0]:g} the other. Weights must be symmetric, so not standardised by row",
+                    f"{links[other, node][0]:g} the other. Weights must be symmetric, so not standardised by row"
+                    + self.remedy,
                 )
         rows, columns = np.array(list(links), dtype=np.int32).reshape(-1, 2).T
         weights = np.array([weight for weight, _ in links.values()], dtype=float)
