@@ -24,6 +24,7 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
+  - installing.md
   - tutorial.md
   - input.md
   - models.md

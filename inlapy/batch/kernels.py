@@ -31,6 +31,8 @@ def prepare(report: bool) -> None:
 def compile_once() -> None:
     """The first process to arrive compiles into numba's cache. The others wait for it, and then only load."""
     stamp = _stamp()
+    if stamp is None:
+        return
     # If this fails, as where the cache cannot be locked, each worker compiles what it needs as it goes.
     with suppress(OSError, NotImplementedError, InlapyError):
         if not stamp.exists():
@@ -52,10 +54,10 @@ def use_every_kernel() -> None:
         fit("deaths ~ rw1(year)", series, method="laplace").sample(2).eta.sum()
 
 
-def _stamp() -> Path:
-    """In numba's cache, under a name that changes with all that would make numba compile again."""
+def _stamp() -> Path | None:
+    """In numba's cache, if there is one, under a name that changes with all that would make numba compile again."""
     sources = [(path.name, path.stat().st_mtime) for path in sorted(Path(slots.__file__).parent.glob("*.py"))]
     processor = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     digest = hashlib.sha256(repr((sources, processor, numba.__version__, sys.version)).encode()).hexdigest()
     kernel = next(value for value in vars(slots).values() if hasattr(value, "py_func"))
-    return Path(kernel.stats.cache_path) / f"compiled-{digest[:16]}"
+    return Path(kernel.stats.cache_path) / f"compiled-{digest[:16]}" if kernel.stats.cache_path else None

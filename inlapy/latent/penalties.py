@@ -65,7 +65,8 @@ class Penalties:
         return blocks.kron(self)
 
     def summed(self) -> "Penalties":
-        keys, inverse = np.unique((self.which * self.size + self.rows) * self.size + self.columns, return_inverse=True)
+        places = (self.which.astype(np.int64) * self.size + self.rows) * self.size + self.columns
+        keys, inverse = np.unique(places, return_inverse=True)
         rest, columns = np.divmod(keys, self.size)
         which, rows = np.divmod(rest, self.size)
         return Penalties(self.size, self.count, rows, columns, np.bincount(inverse, self.values), which)

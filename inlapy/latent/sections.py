@@ -1,5 +1,6 @@
 """Cross-sections, one for each population and age, and their covariates in every period."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -45,7 +46,7 @@ class Sections:
         self.shape = len(self.groups), len(self.ages.values), len(self.times.values)
         self.count = self.shape[0] * self.shape[1]
         check_level_count(self.count * (len(call.arguments) + 1), call.text)
-        memory.check(160.0 * np.prod(self.shape) * (len(call.arguments) + 1), f"The covariates of {call.value}()")
+        memory.check(160.0 * math.prod(self.shape) * (len(call.arguments) + 1), f"The covariates of {call.value}()")
         self.cells = self.locate(self.frame), np.searchsorted(self.times.values, self.frame.labels(self.time))
 
     @property

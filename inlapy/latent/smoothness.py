@@ -93,7 +93,7 @@ def null_space(penalties: Sequence[Smoothness], basis: Floats, used: Booleans) -
         members, parts = [], []
         for own, block in _blocks(flat.T @ penalty.levelled.matrix(basis, used) @ flat):
             members.append(own)
-            parts.append(_null_vectors(block))
+            parts.append(sparse.coo_array(_null_vectors(block)))
         flat = sparse.csc_array(flat[:, np.concatenate(members)] @ sparse.block_diag(parts, format="csc"))
     return flat
 

@@ -15,7 +15,8 @@ class Pattern:
 
     def __init__(self, size: int, rows: Integers, columns: Integers) -> None:
         self.size = size
-        self._keys = distinct(np.concatenate([self._key(rows, columns).ravel(), np.arange(size) * (size + 1)]))
+        nodes = np.arange(size)
+        self._keys = distinct(np.concatenate([self._key(rows, columns).ravel(), self._key(nodes, nodes)]))
         self.nnz = len(self._keys)
         self.columns, self.rows = np.divmod(self._keys, size)
         self.indptr = np.searchsorted(self.columns, np.arange(size + 1))

@@ -13,7 +13,8 @@ from inlapy.linalg.basis import MOST_KRIGED, Basis, Congruence
 from inlapy.linalg.cholesky import Analysis, Cholesky, DenseAnalysis, NotPositiveDefinite
 from inlapy.linalg.constraints import orthonormal_columns, pins, unit_rows
 from inlapy.linalg.pattern import Pattern
-from inlapy.linalg.sparse_cholesky import CholmodAnalysis, SuperluAnalysis, cholmod
+from inlapy.linalg.sparse_cholesky import CholmodAnalysis, SuperluAnalysis
+from inlapy.linalg.suitesparse import cholmod
 from inlapy.support.arrays import Floats
 
 BACKENDS: dict[str, Callable[[Pattern], Analysis]] = {

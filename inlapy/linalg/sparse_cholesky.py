@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from inlapy.linalg.cholesky import NotPositiveDefinite, log_determinant_of
 from inlapy.linalg.pattern import Pattern
+from inlapy.linalg.suitesparse import Symbolic
 from inlapy.linalg.supernodes import Supernodes
 from inlapy.support.arrays import Floats, Integers, compact
 from inlapy_kernels import triangular
@@ -18,16 +19,6 @@ from inlapy_kernels import triangular
 THOROUGH = 100_000
 # CHOLMOD factors in place, in the object that holds its analysis, so threads take turns.
 _CHOLMOD_IN_USE = threading.Lock()
-
-
-@cache
-def cholmod() -> Any:
-    """scikit-sparse's module, or None."""
-    try:
-        from sksparse import cholmod as module
-    except ImportError:
-        return None
-    return module if hasattr(module, "analyze") else None
 
 
 class SparseAnalysis(ABC):
@@ -78,29 +69,25 @@ class CholmodAnalysis(SparseAnalysis):
     def _ordering(self) -> Integers:
         """Nested dissection often beats minimum degree on a large matrix, and takes longer to find."""
         method = "best" if self.pattern.nnz > THOROUGH else "default"
-        return cholmod().analyze(_triangle(self.pattern), ordering_method=method).P()
+        return Symbolic(_triangle(self.pattern), method).ordering()
 
     @cached_property
     def _matrix(self) -> sparse.csc_matrix:
         return _triangle(self.permuted)
 
     @cached_property
-    def _symbolic(self) -> Any:
+    def _symbolic(self) -> Symbolic:
         """Given a matrix that is already in order, CHOLMOD spares two copies of it at every factorisation."""
-        return cholmod().analyze(self._matrix, ordering_method="natural")
+        return Symbolic(self._matrix, "natural")
 
     def __getstate__(self) -> dict[str, Any]:
         """CHOLMOD's own object cannot be pickled."""
         return {name: value for name, value in vars(self).items() if name != "_symbolic"}
 
     def _lower(self, values: Floats) -> sparse.csc_matrix:
-        try:
-            with _CHOLMOD_IN_USE:
-                self._matrix.data = values
-                self._symbolic.cholesky_inplace(self._matrix)
-                return self._symbolic.L()
-        except cholmod().CholmodNotPositiveDefiniteError:
-            raise NotPositiveDefinite from None
+        with _CHOLMOD_IN_USE:
+            self._matrix.data = values
+            return self._symbolic.lower(self._matrix)
 
 
 class SuperluAnalysis(SparseAnalysis):

@@ -70,6 +70,6 @@ class Supernodes:
         """Where entries of the lower triangle lie among the panels' values."""
         firsts, indptr, own, offsets = self.layout
         heights, owners = np.diff(indptr), self.owners[columns].astype(np.int64)
-        keys = np.repeat(np.arange(len(heights)) * self.size, heights) + own
+        keys = np.repeat(np.arange(len(heights), dtype=np.int64) * self.size, heights) + own
         places = np.searchsorted(keys, owners * self.size + rows) - indptr[owners]
         return offsets[owners] + (columns - firsts[owners]) * heights[owners] + places

@@ -38,9 +38,12 @@ def to_arviz(approximation: Approximation, effects: dict[str, Effect], seed: int
         approximation.model.hyperparameters.labels, samples.hyperparameters.to_numpy().T, strict=True
     ):
         posterior[".".join(filter(None, label))] = values.reshape(shape)
-    return arviz.from_dict(
-        posterior={"eta": eta} | posterior,
-        sample_stats=statistics or None,
-        coords={f"{name}_level": effect.joined_labels for name, effect in effects.items()},
-        dims={"eta": ["row"]} | {name: [f"{name}_level"] for name in effects},
+    groups: dict[str, Any] = {"posterior": {"eta": eta} | posterior} | (
+        {"sample_stats": statistics} if statistics else {}
     )
+    axes: dict[str, Any] = {
+        "coords": {f"{name}_level": effect.joined_labels for name, effect in effects.items()},
+        "dims": {"eta": ["row"]} | {name: [f"{name}_level"] for name in effects},
+    }
+    # ArviZ 1 takes the groups as one dict, and earlier versions take each as a keyword.
+    return arviz.from_dict(**groups, **axes) if arviz.__version__.startswith("0.") else arviz.from_dict(groups, **axes)

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+import psutil
+
 from inlapy.errors import InputError
 
 # Each integration point keeps a few arrays over the rows and the nodes.
@@ -13,9 +15,7 @@ BYTES_A_PAIR = 8
 
 def available_bytes() -> float:
     """The least of the machine's memory, the container's limit and INLAPY_MEMORY_GB."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    limits = [float(psutil.virtual_memory().total)]
     container = Path("/sys/fs/cgroup/memory.max")
     if container.is_file() and (limit := container.read_text().strip()).isdigit():
         limits.append(int(limit))

@@ -42,6 +42,7 @@ def test_a_product_with_free_hyperparameters(backend, normalisation, monkeypatch
     for name in ("lapack", backend):
         monkeypatch.setenv("INLAPY_FACTOR", name)
         fit = inlapy.fit(formula, table, method="laplace")
+        assert fit.diagnostics.details["factor"] == name
         means.append([fit.log_evidence, *fit.hyperparameters.to_numpy().ravel(), *fit.effects_table()["mean"]])
         sds.append(fit.effects_table()["sd"])
     np.testing.assert_allclose(*means, 1e-6, 1e-8)

@@ -1,11 +1,12 @@
+import importlib.util
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
 
 from inlapy.linalg import NotPositiveDefinite, Pattern, Solver, surviving
-from inlapy.linalg.sparse_cholesky import cholmod
 
-needs_cholmod = pytest.mark.skipif(not cholmod(), reason="scikit-sparse is not installed")
+needs_cholmod = pytest.mark.skipif(not importlib.util.find_spec("sksparse"), reason="scikit-sparse is not installed")
 BACKENDS = ["lapack", pytest.param("cholmod", marks=needs_cholmod), "superlu"]
 
 

@@ -37,7 +37,8 @@ def test_equal_to_arviz(arviz, monkeypatch, chains, length):
     draws = awkward_draws(chains, length)
     result, quantities = diagnose(draws), np.moveaxis(draws, 2, 0)
     np.testing.assert_allclose(result.bulk_ess, [arviz.ess(one, method="bulk") for one in quantities], rtol=1e-7)
-    np.testing.assert_allclose(result.tail_ess, [arviz.ess(one, method="tail") for one in quantities], rtol=1e-7)
+    tail_ess = [arviz.ess(one, method="tail", prob=(0.05, 0.95)) for one in quantities]
+    np.testing.assert_allclose(result.tail_ess, tail_ess, rtol=1e-7)
     np.testing.assert_allclose(result.mcse, np.ravel([arviz.mcse(one) for one in quantities]), rtol=1e-7)
     # ArviZ gives no R-hat for one chain.
     if chains > 1:
