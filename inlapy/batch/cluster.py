@@ -3,13 +3,14 @@
 So a time limit or a crash costs one fit, and never Dask's own worker.
 """
 
+import io
 import pickle
 import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Generator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from inlapy.batch.attempt import Outcome
@@ -46,10 +47,7 @@ def run_on_cluster(
     waiting = {f"inlapy-{batch}-{place}": task for place, task in enumerate(tasks)}
     # Tasks travel as bytes, so that neither the scheduler nor a worker of another version has to understand them.
     futures = as_completed(
-        [
-            client.submit(run_in_thread, pickle.dumps(task), __version__, time_limit, key=key)
-            for key, task in waiting.items()
-        ],
+        [client.submit(run_in_thread, packed(task), __version__, time_limit, key=key) for key, task in waiting.items()],
         loop=client.loop,
     )
     for future in futures:
@@ -62,6 +60,22 @@ def run_on_cluster(
         with suppress(Exception):
             future.release()
         yield waiting[future.key], outcome
+
+
+class _Packer(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        return (_path_named, (value.name,)) if isinstance(value, PurePath) else NotImplemented
+
+
+def _path_named(name: str) -> Path:
+    return Path(name)
+
+
+def packed(task: Task) -> bytes:
+    """Paths travel as bare names, which is all that a worker uses. Linux cannot unpickle a path of Windows."""
+    stream = io.BytesIO()
+    _Packer(stream).dump(task)
+    return stream.getvalue()
 
 
 def run_in_thread(task: bytes, version: str, time_limit: float) -> Outcome:

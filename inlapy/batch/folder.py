@@ -83,9 +83,9 @@ def occupying(folder: Path, tasks: list[Task]) -> Iterator[Path]:
 
 def withdraw_tables(folder: Path, by: list[str]) -> None:
     """Before any fit is replaced, so that no index or combined table is left to contradict it."""
-    write_contents(folder, by, [], None)
     with publishing(folder):
         pass
+    write_contents(folder, by, [], None)
 
 
 def finished_record(folder: Path, task: Task) -> Record | None:

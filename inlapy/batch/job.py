@@ -13,6 +13,7 @@ from inlapy.jobs.inputs import model_name
 from inlapy.jobs.job import KEYS, PATH_KEYS, Job, as_job, merge, read_keys
 from inlapy.lgm.named import NamedModel
 from inlapy.models import catalogue
+from inlapy.support.tables import as_pandas
 
 BATCH_KEYS = ("by", "models", "holdout", "origins", "time_limit")
 MODEL_KEYS = ("name", "model", "formula", "options", "group", "family", "exposure", "weights", "method")
@@ -43,6 +44,7 @@ def read_batch_job(source: Source, overrides: Mapping[str, Any]) -> BatchJob:
     """From a job file, a data file or a table."""
     for name in overrides.keys() - {*KEYS, *BATCH_KEYS} | overrides.keys() & {"data", "no_report"}:
         raise InputError(unknown("keyword", name, {*KEYS, *BATCH_KEYS} - {"data", "no_report"}))
+    source, overrides = as_pandas(source), {name: as_pandas(value) for name, value in overrides.items()}
     is_file = not isinstance(source, pd.DataFrame) and Path(source).suffix.lower() == ".toml"
     keys = read_keys(Path(source), BATCH_KEYS) if is_file else {"data": source}
     if any(overrides.get(name) is not None for name in ("model", "formula", "models")):

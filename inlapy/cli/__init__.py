@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import io
 import pkgutil
 import sys
 from typing import Any
@@ -15,6 +16,13 @@ from inlapy.support.version import __version__
 
 class _Commands(click.Group):
     """A module is a command if it defines `command`."""
+
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        # Windows gives redirected output its code page, which lacks most letters. Our files are UTF-8 too.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
+        return super().main(*arguments, **keywords)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [module.name for module in pkgutil.iter_modules(__path__) if self.get_command(ctx, module.name)]
