@@ -75,9 +75,8 @@ def _move(scratch: Path, folder: Path) -> None:
     # The summary goes first and comes back last, so that a folder that has one is whole.
     leaving = sorted((name for name in old if (folder / name).is_file()), key=lambda name: name != "summary.json")
     arriving = sorted(new, key=lambda name: name == "summary.json")
-    moves = [(folder / name, earlier / name) for name in leaving] + [
-        (scratch / name, folder / name) for name in arriving
-    ]
+    moves = [(folder / name, earlier / name) for name in leaving]
+    moves += [(scratch / name, folder / name) for name in arriving]
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:

@@ -115,7 +115,8 @@ def test_redirected_output_under_a_code_page(tmp_path, monkeypatch):
     job = write_job(tmp_path, registry(sites=["Łódź"]))
     redirected = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
     monkeypatch.setattr(sys, "stdout", redirected)
-    main(["batch", str(job), "--dry-run"], standalone_mode=False)
+    with pytest.raises(SystemExit, match="0"):
+        main(["batch", str(job), "--dry-run"])
     assert "Łódź" in redirected.buffer.getvalue().decode("utf-8")
 
 
