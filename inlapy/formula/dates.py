@@ -61,7 +61,7 @@ def respelled(labels: np.ndarray, known: np.ndarray) -> np.ndarray:
         return labels
     distinct, codes = np.unique(labels, return_inverse=True)
     same = set(known.tolist())
-    spelling = {day: label for label in sorted(same) if (day := _read(label))}
+    spelling: dict[datetime.date | None, str] = {day: label for label in sorted(same) if (day := _read(label))}
     return np.array([label if label in same else spelling.get(_read(label), label) for label in distinct])[codes]
 
 
