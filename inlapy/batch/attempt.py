@@ -13,6 +13,7 @@ from inlapy.errors import DataError, InlapyError, InlapyWarning
 from inlapy.jobs.folder import write_json
 from inlapy.jobs.inputs import choose_model
 from inlapy.jobs.results import Results, fit_arguments, run_job
+from inlapy.reports.estimates import projected_changes
 from inlapy.reports.outputs import write_results
 
 NO_FUTURE = "The future table has no rows for this stratum."
@@ -60,13 +61,17 @@ def _write(task: Task, folder: Path) -> dict[str, Any]:
         raise DataError(NO_FUTURE)
     results = run_job(task.job, task.inputs, cores=1)
     facts = {name: results.summary[name] for name in ("reliable", "warnings", "forecast_warnings", "method", "seconds")}
+    facts["events"] = results.summary["events"]
+    facts["changes"] = projected_changes(results.tables, facts["events"])
     if task.holdout:
         facts |= _backtest(task, task.holdout, results, folder)
     if task.job.report:
-        from inlapy.reports.trend import overall_trend
+        from inlapy.reports.trend import overall_trend, standardised_trend
 
-        facts["trend"] = overall_trend(results.fit, task.job.time, results.tables.get("forecast"))
-    write_results(task.job, results, folder, task.title)
+        trend = standardised_trend(results.tables.get("standardised_rates"))
+        facts["trend"] = trend or overall_trend(results.fit, task.job.time, results.tables.get("forecast"))
+    # A batch has one workbook, of all its fits.
+    write_results(replace(task.job, xlsx=False), results, folder, task.title)
     return facts
 
 

@@ -7,7 +7,7 @@ from inlapy.batch.job import BatchJob
 from inlapy.batch.tasks import Task
 from inlapy.errors import InlapyWarning, InputError, unknown
 from inlapy.fitting import METHODS, build_model, check_sampling
-from inlapy.jobs.inputs import choose_model
+from inlapy.jobs.inputs import choose_model, periods_ahead
 from inlapy.jobs.results import fit_arguments
 from inlapy.posterior.future import future_rows
 from inlapy.support.threads import quiet_numerics
@@ -39,8 +39,8 @@ def find_fault(task: Task) -> str:
     try:
         with quiet_numerics(), warnings.catch_warnings(action="ignore", category=InlapyWarning):
             model = build_model(choose_model(job), inputs.table, **structure)
-            if job.forecast:
-                future_rows(model, job.forecast, job.time, inputs.future)
+            if periods := periods_ahead(job, inputs, model):
+                future_rows(model, periods, job.time, inputs.future)
     except Exception as error:
         return reason(error)
     return ""

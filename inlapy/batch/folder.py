@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from inlapy.batch.attempt import Outcome
 from inlapy.batch.tasks import Task
 from inlapy.errors import DataError, InputError, listing
-from inlapy.jobs.folder import SCRATCH, check_folder, own_files, publishing, write_json
+from inlapy.jobs.folder import SCRATCH, WORKBOOK, check_folder, own_files, publishing, write_json
 from inlapy.support.atomic import replacing
 from inlapy.support.version import __version__
 
@@ -23,7 +23,8 @@ CONTENTS, RECORD, LOCK = "batch.json", "record.json", ".inlapy-lock"
 # What a batch may write at the top of its folder.
 _TABLES = ("index", "ranking", "effects", "hyperparameters", "fitted", "forecast", "life_expectancy")
 _TABLES_OF_SOME_MODELS = ("standardised_rates", "exceedance", "selection", "structures", "scores_by_horizon")
-_NAMES = ("index.html", *(f"{name}.csv" for name in (*_TABLES, *_TABLES_OF_SOME_MODELS)))
+_TABLES_OF_REGISTRIES = ("totals", "decomposition", "annual_change", "drifts", "cumulative_risk")
+_NAMES = ("index.html", *(f"{name}.csv" for name in (*_TABLES, *_TABLES_OF_SOME_MODELS, *_TABLES_OF_REGISTRIES)))
 
 Record = dict[str, Any]
 
@@ -50,14 +51,15 @@ def write_contents(folder: Path, by: list[str], notes: list[str], fits: list[Rec
         write_json({"format": FORMAT, "inlapy": __version__, "by": by, "notes": notes, "fits": fits}, scratch)
 
 
-def check_batch_folder(folder: Path) -> None:
+def check_batch_folder(folder: Path, xlsx: bool = False) -> None:
     """Refuse, before any work, a folder in which the batch would replace what is not its own."""
     check_folder(folder)
     check_folder(folder / "fits")
     read_contents(folder)
     if (own := own_files(folder)) and "index.csv" not in own:
         raise InputError(f"{folder} holds the results of another inlapy command. Choose another --out.")
-    if foreign := [name for name in _NAMES if name not in own and (folder / name).exists()]:
+    names = (*_NAMES, WORKBOOK) if xlsx else _NAMES
+    if foreign := [name for name in names if name not in own and (folder / name).exists()]:
         raise InputError(f"{folder} holds {listing(foreign)}, which inlapy did not write. Choose another --out.")
 
 

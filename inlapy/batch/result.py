@@ -36,14 +36,7 @@ class Batch:
         names = sorted(Path(file).stem for file in own_files(self.folder) if file.endswith(".csv"))
         if name not in names:
             raise InputError(unknown("table", name, names))
-        labels = {as_text(column): self.index[column] for column in (*map(column_name, self.by), "model")}
-        table = _read_back(self.folder / f"{name}.csv", [*labels, "level", "group"])
-        for column in labels.keys() & set(table.columns):
-            table[column] = table[column].fillna("").map({as_text(label): label for label in labels[column]})
-        for column in [own for own in table.columns if own not in labels and table[own].dtype.kind == "O"]:
-            guarded = [cell for cell in table[column].unique() if isinstance(cell, str) and as_text(cell[1:]) == cell]
-            table[column] = table[column].replace({cell: cell[1:] for cell in guarded})
-        return table
+        return read_combined(self.folder / f"{name}.csv", self.by, self.index)
 
     def fit(self, model: str | None = None, /, **stratum: object) -> saved.Fit:
         """Open one fit, as in batch.fit("lee-carter", sex="female")."""
@@ -65,6 +58,18 @@ class Batch:
         doubtful = int((self.index["forecast_warnings"] != "").sum())
         forecasts = f" {doubtful:,} {'has' if doubtful == 1 else 'have'} a forecast warning." if doubtful else ""
         return f"{total:,} fit{'s' * (total != 1)}{earlier}: {counts}.{forecasts}"
+
+
+def read_combined(path: Path, by: list[str], index: pd.DataFrame) -> pd.DataFrame:
+    """With its labels as they were before they were guarded against spreadsheets."""
+    labels = {as_text(column): index[column] for column in (*map(column_name, by), "model")}
+    table = _read_back(path, [*labels, "level", "group"])
+    for column in labels.keys() & set(table.columns):
+        table[column] = table[column].fillna("").map({as_text(label): label for label in labels[column]})
+    for column in [own for own in table.columns if own not in labels and table[own].dtype.kind == "O"]:
+        guarded = [cell for cell in table[column].unique() if isinstance(cell, str) and as_text(cell[1:]) == cell]
+        table[column] = table[column].replace({cell: cell[1:] for cell in guarded})
+    return table
 
 
 def _read_back(path: Path, text: list[str]) -> pd.DataFrame:

@@ -16,10 +16,12 @@ from inlapy.batch.kernels import compile_once
 from inlapy.batch.local import run_locally
 from inlapy.batch.names import column_name
 from inlapy.batch.progress_bar import ProgressBar
-from inlapy.batch.result import Batch
+from inlapy.batch.result import Batch, read_combined
 from inlapy.batch.tasks import Task, make_tasks
 from inlapy.errors import InlapyWarning, InputError
-from inlapy.jobs.folder import publishing, write_csv
+from inlapy.jobs.folder import WORKBOOK, publishing, write_csv
+from inlapy.jobs.job import Job
+from inlapy.plots.wording import NEUTRAL
 
 
 def run(
@@ -43,7 +45,7 @@ def run(
     """
     workers, out, batch = _count_workers(workers, scheduler), Path(out), read_batch_job(job, keys)
     check_settings(batch)
-    folder.check_batch_folder(out)
+    folder.check_batch_folder(out, batch.common.xlsx)
     tasks, notes = make_tasks(batch)
     if scheduler is None:
         compile_once()
@@ -67,7 +69,7 @@ def run(
             records[task.path] = record = folder.store(out, task, outcome)
             bar.advance(task.title, record["message"] if record["status"] == "failed" else "")
         ordered = [records[task.path] for task in tasks]
-        _publish(out, by, ordered, notes, batch.common.report)
+        _publish(out, by, ordered, notes, batch.common)
     result = Batch(out, by, ordered, len(tasks) - len(waiting))
     if len(result.failed) or len(result.flagged) or any(result.index["forecast_warnings"]):
         warnings.warn(f"{result} The index gives the reasons.", InlapyWarning, stacklevel=2)
@@ -83,7 +85,7 @@ def plan(job: Source, out: str | PathLike[str] | None = None, **keys: Any) -> pd
     batch = read_batch_job(job, keys)
     check_settings(batch)
     if out is not None:
-        folder.check_batch_folder(Path(out))
+        folder.check_batch_folder(Path(out), batch.common.xlsx)
     tasks, notes = make_tasks(batch)
     check_models(tasks)
     table = pd.DataFrame([_planned(task, out) for task in tasks])
@@ -117,7 +119,7 @@ def _count_workers(workers: int | None, scheduler: str | None) -> int:
     return workers
 
 
-def _publish(out: Path, by: list[str], records: list[Record], notes: list[str], report: bool) -> None:
+def _publish(out: Path, by: list[str], records: list[Record], notes: list[str], job: Job) -> None:
     index = tables.index_table(by, records)
     ranking = tables.ranking_table(by, index) if "rank" in index else None
     with publishing(out) as scratch:
@@ -125,10 +127,29 @@ def _publish(out: Path, by: list[str], records: list[Record], notes: list[str], 
         if ranking is not None:
             write_csv(ranking, scratch / "ranking.csv")
         tables.write_combined(out, by, records, scratch)
-        if report:
+        if job.xlsx:
+            _write_workbook(scratch, by, index, records, notes)
+        if job.report:
             from inlapy.reports.index import write_index
 
             trends = [record.get("trend") for record in records]
             doubts = [record.get("forecast_warnings", []) for record in records]
-            write_index(scratch, index, trends, doubts, ranking, notes)
+            changes = [record.get("changes", {}) for record in records]
+            write_index(scratch, index, trends, doubts, ranking, notes, changes, job.data.name)
     folder.write_contents(out, by, notes, records)
+
+
+def _write_workbook(place: Path, by: list[str], index: pd.DataFrame, records: list[Record], notes: list[str]) -> None:
+    """Of the CSV files that are in `place`."""
+    from inlapy.reports.workbook import write_workbook
+
+    combined = {path.stem: read_combined(path, by, index) for path in place.glob("*.csv")}
+    said = []
+    for record in records:
+        name = ", ".join([*record["stratum"].values(), record["model"]])
+        subject = "Failed" if record["status"] == "failed" else "Not reliable"
+        said += [(subject, f"{name}: {record['message']}")] * bool(record["message"])
+        said += [("Forecast warning", f"{name}: {doubt}") for doubt in record.get("forecast_warnings", ())]
+    words = {record["events"] for record in records if "events" in record}
+    events = words.pop() if len(words) == 1 else NEUTRAL
+    write_workbook(place / WORKBOOK, combined, [*said, *(("Note", note) for note in notes)], events)

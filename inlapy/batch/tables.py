@@ -13,6 +13,12 @@ from inlapy.batch.names import column_name
 from inlapy.jobs.folder import as_text
 
 SCORES = ["coverage", "crps_log", "crps", "dss", "width"]
+# The index's column for the projected change in each quantity.
+CHANGES = {
+    "totals": "count_change_percent",
+    "standardised_rates": "rate_change_percent",
+    "life_expectancy": "life_expectancy_change",
+}
 
 
 def index_table(by: list[str], records: list[Record]) -> pd.DataFrame:
@@ -26,6 +32,10 @@ def index_table(by: list[str], records: list[Record]) -> pd.DataFrame:
         comparable = pd.Series([record.get("scored") for record in records]).groupby(stratum).transform("nunique") == 1
         ranks = index[ranking_score(index)].groupby(stratum).rank(method="min")
         index["rank"] = ranks.where(comparable).astype("Int64")
+    for name, column in CHANGES.items():
+        changes = pd.Series([record.get("changes", {}).get(name, {}).get("change") for record in records], dtype=float)
+        if changes.notna().any():
+            index[column] = changes
     index["forecast_warnings"] = [" ".join(record.get("forecast_warnings", ())) for record in records]
     return index
 

@@ -18,13 +18,14 @@ from inlapy.io.graphs.graph import Graph, as_structure
 from inlapy.io.labels.codes import as_code, in_order, match_codes
 from inlapy.io.labels.names import find_column, require_column
 from inlapy.io.tidy.selection import select
+from inlapy.jobs.events import choose_events
 from inlapy.jobs.inputs import Inputs, read_inputs, select_future
 from inlapy.jobs.job import PATH_KEYS, Job
 from inlapy.posterior.fit import check_seed
 from inlapy.support.version import __version__
 
 # These settings act only through the tables that they produce, or change no number.
-_NOT_IN_FINGERPRINT = (*PATH_KEYS, "graphs", "where", "ages", "years", "reading", "report")
+_NOT_IN_FINGERPRINT = (*PATH_KEYS, "graphs", "where", "ages", "years", "reading", "report", "xlsx", "events")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ class Task:
         options = {name: value for name, value in asdict(self.job).items() if name not in _NOT_IN_FINGERPRINT}
         graphs = {name: _graph_values(graph) for name, graph in self.inputs.graphs.items()}
         parts = [__version__, self.stratum, self.model, options, graphs, self.holdout, self.origins]
+        if self.job.events or self.job.formula is None:
+            # The word is in the report, and in a named model's saved fit.
+            parts.append(choose_events(self.job, self.inputs.events))
         digest = hashlib.sha256(json.dumps(parts, sort_keys=True, default=_plain).encode())
         for table in (self.inputs.table, self.inputs.future):
             for name, column in () if table is None else table.items():
@@ -79,7 +83,7 @@ def make_tasks(batch: BatchJob) -> tuple[list[Task], list[str]]:
         stratum = dict(zip(by, key, strict=True))
         later = future_rows.get(tuple(stratum[name] for name in futures), [])
         future = None if inputs.future is None else inputs.future.iloc[later]
-        own = Inputs(inputs.table.iloc[rows], future, inputs.graphs, [])
+        own = Inputs(inputs.table.iloc[rows], future, inputs.graphs, [], inputs.events)
         for name, job in batch.models.items():
             job = replace(job, seed=stratum_seed(job.seed, stratum), where={**job.where, **stratum})
             if job.exposure == batch.common.exposure and job.formula and batch.common.formula is None:

@@ -26,6 +26,7 @@ MOST_QUOTED = 3
 @flags.selection
 @flags.engine
 @flags.no_report
+@flags.presentation
 def command(source: Path, out: Path | None, dry_run: bool, **given: Any) -> None:
     """Fit each model of a job file to each of its strata.
 

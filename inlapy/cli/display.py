@@ -1,22 +1,40 @@
-"""Progress, notes and warnings, all on standard error."""
+"""A fit's answer on standard output, and progress, notes and warnings on standard error."""
 
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from inlapy.support import progress
 
+if TYPE_CHECKING:
+    from inlapy.jobs.results import Results
+
 # Quick work shows nothing. A log file gets a line this often.
 DELAY, LOG_INTERVAL = 1.0, 15.0
+WIDTH = 100
 
 
 def note(messages: Iterable[str], kind: str = "Note") -> None:
     for message in messages:
         click.echo(f"{kind}: {message}", err=True)
+
+
+def answer(results: "Results") -> None:
+    """The sentences and the table that open the report, if the model has them."""
+    from inlapy.reports.headline import headline
+
+    if (found := headline(results.tables, results.summary["events"])) is None:
+        return
+    table = found.table.map(lambda cell: "" if cell is None else f" {cell}").to_string(index=False)
+    sentences, remarks = (
+        textwrap.fill(" ".join(own), WIDTH, break_on_hyphens=False) for own in (found.sentences, found.remarks)
+    )
+    click.echo(f"\n{sentences}\n\n{table}\n\n{remarks}")
 
 
 class _Display:

@@ -10,6 +10,7 @@ from inlapy.cli import display, flags
 
 @click.command("fit")
 @flags.job
+@flags.presentation
 def command(source: Path, out: Path, **given: Any) -> None:
     """Fit one model, and write its tables and report.
 
@@ -30,6 +31,7 @@ def command(source: Path, out: Path, **given: Any) -> None:
         with publishing(out) as scratch:
             write_results(job, results, scratch)
     click.echo(results.fit)
+    display.answer(results)
     display.note(
         note for note in results.summary["notes"] if note not in (*inputs.notes, *results.fit.diagnostics.notes)
     )

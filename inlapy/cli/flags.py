@@ -63,6 +63,11 @@ engine = _together(
 
 no_report = click.option("--no-report", "report", flag_value=False, default=None, help="Skip the pages and plots.")
 
+presentation = _together(
+    click.option("--events", metavar="WORD", help="What is counted, such as cases.  [default: as the file says]"),
+    click.option("--xlsx", is_flag=True, default=None, help="Also write the tables as one Excel workbook."),
+)
+
 job = _together(
     click.argument("source", type=FILE, metavar="DATA|MODEL.toml"),
     out,
@@ -77,7 +82,7 @@ job = _together(
     click.option("--geojson", type=FILE, metavar="FILE", help="The regions' outlines, for a map in the report."),
     selection,
     click.option("--forecast", type=int, metavar="PERIODS", help="Forecast this many periods."),
-    click.option("--future", type=FILE, metavar="FILE", help="Future exposures and covariates."),
+    click.option("--future", type=FILE, metavar="FILE", help="Future exposures and covariates, to forecast for."),
     click.option("--time", metavar="COLUMN", help="The column that a forecast continues.  [default: year]"),
     click.option("--likeliest", is_flag=True, default=None, help="Forecast under the likeliest inclusion pattern."),
     click.option("--standard", metavar="who|segi|european", help="For standardised rates.  [default: who]"),

@@ -18,6 +18,7 @@ from inlapy.errors import InputError, listing
 MANIFEST = ".inlapy-files.json"
 # Starts the name of a folder that is still being written.
 SCRATCH = ".inlapy-part-"
+WORKBOOK = "results.xlsx"
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBERS = re.compile(r"-?[0-9.]+(e[+-]?[0-9]+)?(\|-?[0-9.]+(e[+-]?[0-9]+)?)*")
 

@@ -13,8 +13,11 @@ from inlapy.io.graphs.graph import as_structure
 from inlapy.io.labels.names import find_column, plain_name, role_of
 from inlapy.io.layout.table import read_table
 from inlapy.io.tidy.selection import select
+from inlapy.jobs.events import choose_events, events_in_file, reworded
 from inlapy.jobs.job import Job
+from inlapy.lgm.model import Model
 from inlapy.lgm.named import NamedModel
+from inlapy.posterior.future import periods_in
 
 # The choices that also apply to a table that is read with its own columns.
 _PLAIN = ("sheet", "encoding", "decimal")
@@ -22,12 +25,16 @@ _PLAIN = ("sheet", "encoding", "decimal")
 
 @dataclass(frozen=True)
 class Inputs:
-    """Everything that a fit reads from disk. `notes` say how it was read."""
+    """Everything that a fit reads from disk. `notes` say how it was read.
+
+    `events` is what the data's file says that it counts, where a tidy table's column `deaths` hides that.
+    """
 
     table: pd.DataFrame
     future: pd.DataFrame | None
     graphs: dict[str, Any]
     notes: list[str]
+    events: str | None = None
 
 
 def model_name(job: Job) -> str:
@@ -58,7 +65,18 @@ def read_inputs(job: Job) -> Inputs:
     notes = list(table.attrs.pop("notes", []))
     future = None if job.future is None else select_future(_read_future(job, is_tidy), job, table)
     notes += [] if future is None else future.attrs.pop("notes", [])
-    return Inputs(table, future, {name: as_structure(path) for name, path in job.graphs.items()}, notes)
+    graphs = {name: as_structure(path) for name, path in job.graphs.items()}
+    if not is_tidy:
+        return Inputs(table, future, graphs, notes)
+    events = events_in_file(job)
+    return Inputs(table, future, graphs, reworded(notes, choose_events(job, events)), events)
+
+
+def periods_ahead(job: Job, inputs: Inputs, model: Model) -> int | None:
+    """As many as were asked for, or else as reach the end of the future table."""
+    if job.forecast or inputs.future is None:
+        return job.forecast
+    return periods_in(model, job.time, inputs.future)
 
 
 def _read_data(job: Job) -> tuple[pd.DataFrame, bool]:

@@ -15,13 +15,12 @@ READING_KEYS = (*(choice.name for choice in fields(Choices)), "mid_year")
 PATH_KEYS = ("data", "population", "future", "geojson")
 _ALIASES = {"option": "options", "graph": "graphs", "column": "columns", "label": "labels"}
 _TYPES: dict[str, Any] = {
-    **dict.fromkeys(
-        (*PATH_KEYS, "formula", "model", "group", "family", "exposure", "weights", "time", "method", "standard"), str
-    ),
+    **dict.fromkeys((*PATH_KEYS, "formula", "model", "group", "family", "exposure", "weights"), str),
+    **dict.fromkeys(("time", "method", "standard", "events"), str),
     **dict.fromkeys(("options", "graphs", "where", "columns", "labels"), dict),
     **dict.fromkeys(("forecast", "seed", "ess"), int),
     **dict.fromkeys(("ages", "years"), (str, int, list)),
-    **dict.fromkeys(("report", "no_report", "likeliest", "mid_year", "absent_as_zero"), bool),
+    **dict.fromkeys(("report", "no_report", "xlsx", "likeliest", "mid_year", "absent_as_zero"), bool),
     "budget": (int, float),
 }
 _WORDS = {str: "text in quotes", dict: "a table of keys and values", int: "a whole number", bool: "true or false"}
@@ -29,7 +28,10 @@ _WORDS = {str: "text in quotes", dict: "a table of keys and values", int: "a who
 
 @dataclass(frozen=True)
 class Job:
-    """`reading` holds the keywords of `inlapy.read` that settle what a file leaves open."""
+    """`reading` holds the keywords of `inlapy.read` that settle what a file leaves open.
+
+    `events` is the word for what is counted. A `future` table without `forecast` is forecast to its last period.
+    """
 
     data: Path
     population: Path | None = None
@@ -56,14 +58,16 @@ class Job:
     ess: int = DEFAULT_ESS
     budget: float = DEFAULT_BUDGET
     report: bool = True
+    xlsx: bool = False
+    events: str | None = None
 
     def __post_init__(self) -> None:
         if self.formula is not None and self.model is not None:
             raise InputError("Give either a model or a formula, not both.")
         if self.formula is not None and (self.options or self.group):
             raise InputError("Options and a group belong to a named model. In a formula, write by= in a term.")
-        if self.future is not None and self.forecast is None:
-            raise InputError("A future table is used by a forecast. Say how many periods with --forecast.")
+        if self.events is not None and not (isinstance(self.events, str) and self.events.strip()):
+            raise InputError(f"events must be a word in the plural, such as cases or deaths, not {self.events!r}.")
         if self.forecast is not None and self.forecast < 1:
             raise InputError(f"A forecast needs at least one period, not {self.forecast}.")
 

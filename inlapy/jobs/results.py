@@ -12,11 +12,13 @@ import scipy
 
 from inlapy.errors import InlapyWarning
 from inlapy.fitting import fit
-from inlapy.jobs.cautions import cautions_on
-from inlapy.jobs.inputs import Inputs, choose_model
+from inlapy.jobs.cautions import advice_on, cautions_on, population_jump
+from inlapy.jobs.events import choose_events
+from inlapy.jobs.inputs import Inputs, choose_model, periods_ahead
 from inlapy.jobs.job import Job
 from inlapy.mortality.classical import reported_effects
 from inlapy.mortality.usual import usual_tables
+from inlapy.plots.wording import events_of, has_periods
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support.version import __version__
@@ -41,20 +43,52 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InlapyWarning)
         result = fit(choose_model(job), inputs.table, **fit_arguments(job, inputs), cores=cores)
+    periods = periods_ahead(job, inputs, internals(result).model)
+    events = choose_events(job, inputs.events) or events_of(result)
+    if result.named:
+        result.named = {**result.named, "events": events}
     with warnings.catch_warnings(record=True) as caught, unjudged():
         warnings.simplefilter("always", InlapyWarning)
         tables = _own_tables(result)
         ahead = result.given_likeliest_structure() if job.likeliest else result
-        if job.forecast:
-            tables["forecast"] = ahead.forecast(job.forecast, job.time, inputs.future)
-        periods = job.forecast if job.time == "year" else None
-        derived, notes = (
-            usual_tables(ahead, periods, inputs.future, standard=job.standard) if result.named else ({}, [])
-        )
+        if periods:
+            tables["forecast"] = ahead.forecast(periods, job.time, inputs.future)
+        derived, notes = derived_tables(ahead, periods if job.time == "year" else None, inputs.future, job.standard)
     cautions = [str(warning.message) for warning in caught if warning.category is InlapyWarning]
     notes = [*inputs.notes, *cautions_on(job, inputs.table), *result.diagnostics.notes, *cautions, *notes]
+    jump = population_jump(result.data, tables.get("forecast"))
+    notes = list(dict.fromkeys([*notes, *jump, *advice_on(job, result)]))
     doubts = forecast_warnings(ahead, tables.get("forecast"), job.time)
-    return Results(result, tables | derived, summarise(result, list(dict.fromkeys(notes)), doubts))
+    return Results(result, tables | derived, summarise(result, notes, doubts) | {"events": events})
+
+
+def derived_tables(
+    result: Fit, periods: int | None, future: pd.DataFrame | None, standard: str = "who"
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """What is published from a named model, with the notes on it. Cases have no life table, however common."""
+    if not result.named:
+        return {}, []
+    tables, notes = usual_tables(result, periods, future, standard=standard)
+    if result.named["name"] == "incidence" or events_of(result) == "cases":
+        unwanted = tables.pop("life_expectancy").attrs["notes"] if "life_expectancy" in tables else []
+        wanted = {note for table in tables.values() for note in table.attrs["notes"]}
+        notes = [note for note in notes if note in wanted or not (note in unwanted or note.startswith("life_exp"))]
+    fitted = result.data
+    if "drifts" in tables and has_periods(fitted, "age"):
+        tables["drifts"]["age_width"] = tables["drifts"]["age"].map(fitted.groupby("age")["age_width"].max())
+    return {name: _with_widths(table, fitted) for name, table in tables.items()}, notes
+
+
+def _with_widths(table: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
+    """Where periods are longer than a year, a last column gives their length. Later ones are as long as the last."""
+    if not has_periods(fitted):
+        return table
+    widths = fitted.groupby("year")["year_width"].max()
+    columns = [name for name in ("year", "start", "end") if name in table.columns]
+    lengths = {
+        f"{name}_width": table[name].map(widths).fillna(widths.iloc[-1]).astype(widths.dtype) for name in columns
+    }
+    return table.assign(**lengths)
 
 
 def forecast_warnings(result: Fit, forecast: pd.DataFrame | None, time: str) -> list[str]:

@@ -20,6 +20,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from inlapy.errors import InputError, unknown
 from inlapy.latent.levels import Axis as Levels
 from inlapy.latent.levels import label_text
+from inlapy.plots.wording import has_periods, period_labels
 from inlapy.support.arrays import Floats
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -115,6 +116,19 @@ def band(axes: Axes, x: Any, table: pd.DataFrame, colour: str, prefix: str = "",
 def whole_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.10g}"))
+
+
+def time_ticks(axes: Axes, rows: pd.DataFrame, time: str = "year", centred: bool = False) -> None:
+    """Periods longer than a year are named in full, the last always. `centred` is for cells that span their period."""
+    if not has_periods(rows, time):
+        axes.set_xlabel(short(time))
+        whole_ticks(axes.xaxis)
+        return
+    periods = rows.drop_duplicates(time).sort_values(time)
+    room = 4 if len(axes.figure.axes) > 2 else 5
+    shown = periods.iloc[:: -math.ceil(len(periods) / room)].iloc[::-1]
+    axes.set_xticks(shown[time] + centred * shown[f"{time}_width"] / 2, period_labels(shown, time))
+    axes.set_xlabel("period")
 
 
 def log_scale(axes: Axes) -> None:

@@ -12,6 +12,7 @@ from inlapy.errors import DataError, InputError
 from inlapy.latent.levels import label_text
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.plots import canvas
+from inlapy.plots.wording import events_of
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.internals import Response
 from inlapy.posterior.plausibility.judge import unjudged
@@ -36,14 +37,16 @@ def forecast(
     ages: Any = None,
     populations: Any = None,
     time: str = "year",
+    events: str | None = None,
 ) -> Figure:
     """Fan charts of the rates: a panel for each of some ages, or for each population with its ages in colour.
 
     `forecast` is the table from `fit.forecast`, or a number of periods; without it only the fitted years are drawn.
-    A table that does not run over `time` gets its observed rates against its fitted ones.
+    A table that does not run over `time` gets its observed rates against its fitted ones. `events` is the word for
+    what is counted, such as "cases".
     """
     response, table = internals(fit).response(), fit.data
-    scale = _scale(response)
+    scale = _scale(response, events or events_of(fit))
     if time not in table.columns or table[time].dtype.kind not in "iuf" or table[time].nunique() < 2:
         if forecast is not None or (time != "year" and time not in table.columns):
             raise InputError(f"The fitted table has no column {time!r} of several times. Name one with time=.")
@@ -62,14 +65,16 @@ def forecast(
     age_names = _ages(table, response, ages, 6 if len(shown) == 1 else 4) if has_age else {0: ""}
     cells = cells[cells["population"].isin(shown) & cells["age"].isin(list(age_names))]
     cells = cells.join(_inner_quantiles(fit, rows.loc[cells.index[cells["is_future"]]]))
-    figure = _draw(cells.sort_values("time", kind="stable"), {p: names[p] for p in shown}, age_names, scale, time)
+    figure = _draw(cells.sort_values("time", kind="stable"), {p: names[p] for p in shown}, age_names, scale)
+    for axes in figure.axes:
+        canvas.time_ticks(axes, rows, time)
     fans = "; the forecast has 50%, 80% and 95% intervals" if future else ""
     zeros = " Ticks at the foot mark counts of zero." if scale.is_log and (cells["observed"] == 0).any() else ""
     return canvas.finish(figure, f"Points are observed. Lines are medians with 95% intervals{fans}.{zeros}{cut}")
 
 
-def _scale(response: Response) -> _Scale:
-    name = canvas.short(response.name, 44)
+def _scale(response: Response, events: str) -> _Scale:
+    name = canvas.short(events if response.is_count else response.name, 44)
     if not response.is_count or not response.has_exposure:
         return _Scale(name, 1.0, False)
     if response.family == "binomial":
@@ -117,7 +122,7 @@ def _inner_quantiles(fit: Fit, rows: pd.DataFrame) -> pd.DataFrame:
     return rates.quantile(list(INNER.values())).T.set_axis(list(INNER), axis=1)
 
 
-def _draw(cells: pd.DataFrame, populations: dict[int, str], ages: dict[Any, str], scale: _Scale, time: str) -> Figure:
+def _draw(cells: pd.DataFrame, populations: dict[int, str], ages: dict[Any, str], scale: _Scale) -> Figure:
     by_age = len(populations) == 1
     figure, axes = canvas.panels(len(ages) if by_age else len(populations), share="x" if by_age else "xy")
     colours = {age: canvas.COLOURS[0 if by_age else place % len(canvas.COLOURS)] for place, age in enumerate(ages)}
@@ -127,8 +132,6 @@ def _draw(cells: pd.DataFrame, populations: dict[int, str], ages: dict[Any, str]
             _fan(own, cells[(cells["population"] == population) & (cells["age"] == age)], colours[age], scale)
             canvas.title(own, ", ".join(filter(None, (name, f"age {label}" if by_age and label else ""))))
     for own in axes:
-        own.set_xlabel(canvas.short(time))
-        canvas.whole_ticks(own.xaxis)
         if scale.is_log and np.isfinite(own.dataLim.minposy):
             canvas.log_scale(own)
     figure.supylabel(scale.label, fontsize=9)

@@ -17,6 +17,7 @@ from inlapy.io.graphs.outlines import Outline, read_outlines
 from inlapy.latent.levels import label_text
 from inlapy.plots import canvas
 from inlapy.plots.outlines import match_regions
+from inlapy.plots.wording import period_labels
 from inlapy.support.arrays import Floats
 from inlapy.support.tables import as_pandas
 
@@ -95,7 +96,7 @@ def _one_row_each(table: pd.DataFrame, region: str, year: float | None) -> tuple
         fitted = table[~table["forecast"].astype(bool)] if "forecast" in table.columns else table
         year = (fitted if len(fitted) else table)["year"].max() if year is None else year
         table = table[table["year"] == year]
-        chosen.append(label_text(year))
+        chosen += period_labels(table.head(1))
     if "age" in table.columns:
         table = table[table["age"] == table["age"].min()]
         chosen.append(f"age {label_text(table['age'].iloc[0])}")

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.plots import canvas
+from inlapy.plots.wording import events_of, has_periods
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.internals import Response
 from inlapy.support.arrays import Floats
@@ -31,7 +32,7 @@ def residuals(fit: Fit, *, populations: Any = None, time: str = "year", given_er
     axes = [name for name in (time, "age") if name in table.columns and table[name].nunique() > 1]
     columns = population_columns(fit, axes)
     if not axes or len(axes) + len(columns) < 2 or table.duplicated([*axes, *columns]).any():
-        return _scatter(mean, values, response)
+        return _scatter(mean, values, response, events_of(fit) if response.is_count else response.name)
     codes, labels = number_populations(table, columns)
     names = population_names(labels)
     if len(axes) == 2:
@@ -49,12 +50,14 @@ def residuals(fit: Fit, *, populations: Any = None, time: str = "year", given_er
         own = np.where(rows, values, np.nan)[order]
         mesh = canvas.heat_map(panel, table[axes[0]].iloc[order], up.iloc[order], own, LIMIT)
         canvas.title(panel, name)
+        if axes[0] == time and has_periods(table, time):
+            canvas.time_ticks(panel, table, time, centred=True)
     figure.colorbar(mesh, ax=panels, label=LABEL, extend="both", aspect=30, shrink=1 if len(maps) < 4 else 0.6)
     grey = " Grey cells have no exact count." if np.isnan(values).any() else ""
     return canvas.finish(figure, f"Red is more than the model expects, and blue is less.{grey}{cut}")
 
 
-def _scatter(mean: Floats, values: Floats, response: Response) -> Figure:
+def _scatter(mean: Floats, values: Floats, response: Response, name: str) -> Figure:
     figure, (axes,) = canvas.panels(1)
     axes.plot(mean, values, "o", color=canvas.BLUE, markersize=3, alpha=0.6, mew=0, rasterized=len(mean) > 5000)
     for level in (-2, 0, 2):
@@ -63,5 +66,5 @@ def _scatter(mean: Floats, values: Floats, response: Response) -> Figure:
     if response.is_count and len(positive) and positive.max() > 100 * positive.min():
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel=f"expected {canvas.short(response.name)}", ylabel=LABEL)
+    axes.set(xlabel=f"expected {canvas.short(name)}", ylabel=LABEL)
     return canvas.finish(figure)

@@ -12,6 +12,7 @@ from inlapy.latent.levels import label_text
 from inlapy.mortality.classical import classical_effects, reports_classical
 from inlapy.mortality.populations import number_populations, population_names
 from inlapy.plots import canvas
+from inlapy.plots.wording import has_periods
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.internals import Shape
 
@@ -43,6 +44,8 @@ def effects(fit: Fit, terms: str | Sequence[str] | None = None) -> Figure:
     for own, (heading, draw) in zip(axes, drawn, strict=True):
         canvas.title(own, heading)
         draw(own)
+        if own.lines and own.get_xlabel() == "year" and has_periods(fit.data):
+            canvas.time_ticks(own, fit.data)
     scale = " Each beta sums to 1." if is_classical else ""
     return canvas.finish(figure, f"Lines, points and bands are posterior medians and 95% intervals.{scale}")
 

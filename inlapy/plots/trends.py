@@ -10,6 +10,7 @@ from inlapy.errors import DataError, InputError
 from inlapy.latent.levels import label_text
 from inlapy.mortality.populations import number_populations, population_names
 from inlapy.plots import canvas
+from inlapy.plots.wording import NEUTRAL, has_periods
 from inlapy.support.tables import as_pandas
 
 # Up to this many populations share a panel.
@@ -42,6 +43,14 @@ def standardised_rates(table: pd.DataFrame, *, populations: Any = None) -> Figur
     return _trends(table, parts, populations, f"standardised rate per {table['per'].iloc[0]:,.10g}", "")
 
 
+def totals(table: pd.DataFrame, *, populations: Any = None, events: str = NEUTRAL) -> Figure:
+    """The table from `inlapy.mortality.totals` by year, over the observed totals. `events` says what is counted."""
+    table = as_pandas(table)
+    _check(table, "totals", "cells_filled")
+    unit = "in each period" if has_periods(table) else "a year"
+    return _trends(table, {"all ages of the table": table["q50"].notna()}, populations, f"{events} {unit}", "")
+
+
 def _check(table: pd.DataFrame, maker: str, *columns: str) -> None:
     advice = f"Give the table from inlapy.mortality.{maker}"
     if not isinstance(table, pd.DataFrame) or table.empty:
@@ -71,9 +80,9 @@ def _trends(table: pd.DataFrame, parts: dict[str, pd.Series], populations: Any, 
                 _line(axes, table[rows & (codes == population)].sort_values("year"), colour)
             name = names[members[0]] if len(members) == 1 else ""
             canvas.title(axes, ", ".join(filter(None, (name, heading if together or len(parts) > 1 else ""))))
-            axes.set_xlabel("year")
-            canvas.whole_ticks(axes.xaxis)
-    figure.supylabel(label if together or len(parts) > 1 else f"{label} ({next(iter(parts))})", fontsize=9)
+            canvas.time_ticks(axes, table)
+    only = "" if together or len(parts) > 1 else next(iter(parts))
+    figure.supylabel(f"{label} ({only})" if only else label, fontsize=9)
     if together and len(shown) > 1:
         canvas.key(figure, zip((names[population] for population in shown), canvas.COLOURS, strict=False))
     dashed = " Dashed lines rest on forecasts." if table["forecast"].any() else ""
@@ -85,3 +94,7 @@ def _line(axes: Axes, rows: pd.DataFrame, colour: str) -> None:
     for part, style in ((rows.iloc[:fitted], "-"), (rows.iloc[max(fitted - 1, 0) :], "--")):
         if len(part) and (style == "-" or fitted < len(rows)):
             canvas.band(axes, part["year"].to_numpy(), part, colour, linestyle=style)
+    if "cells_filled" in rows.columns:
+        whole = rows[rows["cells_filled"] == 0]
+        axes.plot(whole["year"], whole["q50"], "o", color=colour, markersize=3.2, markerfacecolor="white", mew=0.8)
+        axes.yaxis.set_major_formatter("{x:,.10g}")

@@ -8,6 +8,7 @@ import pandas as pd
 from inlapy.mortality.populations import population_names
 from inlapy.posterior.description import ENGINES, shown_priors
 from inlapy.posterior.fit import Fit, internals
+from inlapy.reports.headings import plain_table
 
 
 def overview(fit: Fit) -> dict[str, Any]:
@@ -20,9 +21,9 @@ def overview(fit: Fit) -> dict[str, Any]:
         "formula": textwrap.dedent(fit.formula).strip(),
         "diagnostics": fit.diagnostics,
         "engine": ENGINES[fit.diagnostics.method],
-        "priors": pd.DataFrame(priors, columns=["term", "parameter", "prior"]),
-        "coefficients": _without_blank(_coefficients(fit)),
-        "hyperparameters": _without_blank(fit.hyperparameters.reset_index()),
+        "priors": pd.DataFrame(priors, columns=["Term", "Parameter", "Prior"]),
+        "coefficients": plain_table(_without_blank(_coefficients(fit))),
+        "hyperparameters": plain_table(_without_blank(fit.hyperparameters.reset_index())),
     }
 
 

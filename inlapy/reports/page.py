@@ -1,5 +1,6 @@
 """One fit's report."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -7,19 +8,26 @@ from typing import Any
 
 import pandas as pd
 
-from inlapy.io.labels.codes import as_code
-from inlapy.io.reading import listed
+from inlapy.jobs.cautions import population_jump
 from inlapy.jobs.job import Job
-from inlapy.jobs.results import forecast_warnings
+from inlapy.jobs.results import derived_tables, forecast_warnings
+from inlapy.models import catalogue
+from inlapy.plots.wording import age_labels, events_of, period_labels
 from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.future import periods_in
 from inlapy.posterior.plausibility.judge import unjudged, warn_of
+from inlapy.reports.further import further_tables
+from inlapy.reports.headings import capitalised, plain_table
+from inlapy.reports.headline import headline
 from inlapy.reports.overview import overview
 from inlapy.reports.pictures import draw_pictures
-from inlapy.reports.recipe import model_file
+from inlapy.reports.recipe import data_name, model_file
 from inlapy.reports.rendering import render, shown
 from inlapy.support.atomic import replacing
 
 _BACKTEST = ["horizon", "coverage", "crps_log", "dss", "width", "cells"]
+# Of a table by population. The CSV files have the rest.
+MOST_ROWS = 10
 
 
 def write_report(
@@ -31,37 +39,38 @@ def write_report(
     title: str | None = None,
     job: Job | None = None,
     tables: Mapping[str, pd.DataFrame] | None = None,
-    notes: Sequence[str] | None = None,
+    notes: Sequence[str] = (),
     doubts: list[str] | None = None,
+    events: str | None = None,
 ) -> None:
     """Write one HTML file that needs no other and no network.
 
     `forecast` is a number of periods or the table from `fit.forecast`. A job gives its own `time`, and its `tables`
     keyed by the stems of their files. Its forecast warnings come as `doubts`; without those they are raised here.
     """
-    time, tables = job.time if job else time, dict(tables or {})
+    time = job.time if job else time
+    events = events or events_of(fit)
     with unjudged():
-        if forecast is not None:
-            tables["forecast"] = forecast if isinstance(forecast, pd.DataFrame) else fit.forecast(forecast, time)
-        pictures = draw_pictures(fit, tables, time, job.geojson if job else None)
+        if tables is None:
+            tables, notes = _tables(fit, forecast, time)
+        pictures = draw_pictures(fit, tables, time, job.geojson if job else None, events)
     if doubts is None:
         doubts = forecast_warnings(fit, tables.get("forecast"), time)
         warn_of(doubts)
-    backtest = tables.get("scores_by_horizon")
+    assumed = [*fit.diagnostics.notes, *population_jump(fit.data, tables.get("forecast"))]
     page = render(
         "report.html",
         **overview(fit),
-        title=title or _title(fit, job),
-        spans=_spans(fit.data, [name for name in dict.fromkeys((time, "age")) if name in fit.data.columns]),
-        has_forecast="forecast" in tables,
+        **_results(tables, events),
+        title=title or _title(fit, job, "forecast" in tables),
+        scope=_scope(fit, tables.get("forecast"), time, events),
+        rates="Rates by age" if fit.named else "Forecast" if "forecast" in tables else "Fitted values",
         forecast_warnings=doubts,
         pictures=pictures,
-        notes=[note for note in notes or () if note not in fit.diagnostics.notes],
-        details=pd.DataFrame(_measurements(fit.diagnostics.details), columns=["measurement", "value"]),
-        latest=_latest(tables),
-        backtest=None if backtest is None else backtest[_BACKTEST].dropna(axis=1, how="all"),
-        selection=tables.get("selection"),
-        seed=fit.seed,
+        notes=[note for note in notes if note not in assumed],
+        assumed=assumed,
+        description=_description(fit),
+        details=pd.DataFrame(_measurements(fit.diagnostics.details), columns=["Measurement", "Value"]),
         model_file=job and model_file(job),
         call=_call(fit),
     )
@@ -69,17 +78,63 @@ def write_report(
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _title(fit: Fit, job: Job | None) -> str:
-    model = fit.named["name"] if fit.named else f"model of {fit.formula.partition('~')[0].strip()}"
-    if job is None:
-        return model[:1].upper() + model[1:]
-    chosen = [" and ".join(map(as_code, listed(own))) for own in job.where.values()]
-    return f"{', '.join([job.data.name, *chosen])}: {model}"
+def _tables(fit: Fit, forecast: pd.DataFrame | int | None, time: str) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Those that a job would have made. A forecast's table brings its own future population and covariates."""
+    if forecast is None:
+        return derived_tables(fit, None, None)
+    table = forecast if isinstance(forecast, pd.DataFrame) else fit.forecast(forecast, time)
+    if not fit.named or time != "year" or "year" not in table.columns:
+        return {"forecast": table}, []
+    future = table[[name for name in fit.data.columns if name in table.columns]]
+    derived, notes = derived_tables(fit, periods_in(internals(fit).model, time, future), future)
+    return {"forecast": table} | derived, notes
 
 
-def _spans(table: pd.DataFrame, axes: list[str]) -> list[str]:
-    numeric = [name for name in axes if table[name].dtype.kind in "iuf"]
-    return [f"{name} {as_code(table[name].min())} to {as_code(table[name].max())}" for name in numeric]
+def _results(tables: Mapping[str, pd.DataFrame], events: str) -> dict[str, Any]:
+    backtest, selection = tables.get("scores_by_horizon"), tables.get("selection")
+    return {
+        "answer": headline(tables, events),
+        "further": further_tables(tables, events),
+        "most_rows": MOST_ROWS,
+        "backtest": None if backtest is None else plain_table(backtest[_BACKTEST].dropna(axis=1, how="all")),
+        "selection": None if selection is None else plain_table(selection),
+    }
+
+
+def _title(fit: Fit, job: Job | None, has_forecast: bool) -> str:
+    kind = "Projection" if has_forecast else "Estimates"
+    return f"{kind} from {data_name(job)}" if job else f"{kind} of {events_of(fit)}"
+
+
+def _scope(fit: Fit, forecast: pd.DataFrame | None, time: str, events: str) -> str:
+    """What was fitted, how far it is projected, and by which model."""
+    table = fit.data
+    extent = ""
+    if "age" in table.columns and table["age"].dtype.kind in "iuf":
+        extent += f" at ages {_first_to_last(age_labels(table.sort_values('age').iloc[[0, -1]]))}"
+    if time in table.columns and table[time].dtype.kind in "iuf":
+        periods = period_labels(table.sort_values(time).iloc[[0, -1]], time)
+        extent += f", {'' if time == 'year' else f'{time} '}{_first_to_last(periods)}"
+    if forecast is not None and time in forecast.columns:
+        extent += f", projected to {period_labels(forecast.sort_values(time).tail(1), time)[0]}"
+    return f"{capitalised(events)}{extent}." + (f" Model: {fit.named['name']}." if fit.named else "")
+
+
+def _first_to_last(labels: list[str]) -> str:
+    return " to ".join(dict.fromkeys(labels))
+
+
+def _description(fit: Fit) -> list[str]:
+    """What a named model is for, and what its terms mean. Its options come after those in its docstring."""
+    if not fit.named or fit.named["name"] not in catalogue.CATALOGUE:
+        return []
+    # The data may have settled an option so that the model is no longer the one described.
+    described = catalogue.build(fit.named["name"], fit.named["options"]).formula
+    if not set(described.splitlines()) <= set(fit.formula.splitlines()):
+        return []
+    paragraphs = (inspect.getdoc(catalogue.find(fit.named["name"])) or "").split("\n\n")
+    options = tuple(f"{name}{mark}" for name in catalogue.options_of(fit.named["name"]) for mark in ":,")
+    return [paragraph.replace("`", "") for paragraph in paragraphs if not paragraph.startswith(options)]
 
 
 def _measurements(details: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
@@ -92,19 +147,6 @@ def _measurements(details: Mapping[str, Any], prefix: str = "") -> list[tuple[st
         elif name != "skipped":
             values = value if isinstance(value, list | tuple) else [value]
             found.append((prefix + name, ", ".join(map(shown, values[:12])) + ", ..." * (len(values) > 12)))
-    return found
-
-
-def _latest(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """The derived tables in the last fitted year and the last one forecast, which are the figures that get quoted."""
-    found = {}
-    for name in tables.keys() & {"life_expectancy", "standardised_rates"}:
-        table = tables[name]
-        ends = table.groupby("forecast")["year"].max()
-        # What the figures mean goes after them, where a narrow screen cuts the table off.
-        last = ["q50", "q025", "q975", *(own for own in ("forecast", "per", "standard", "ages") if own in table)]
-        first = [own for own in table.columns if own not in (*last, "mean", "sd")]
-        found[name] = table.loc[table["year"].isin(ends), [*first, *last]]
     return found
 
 

@@ -32,10 +32,13 @@ class Picture:
     problem: str = ""
 
 
-def draw_pictures(fit: Fit, tables: Mapping[str, pd.DataFrame], time: str, geojson: Path | None) -> dict[str, Picture]:
+def draw_pictures(
+    fit: Fit, tables: Mapping[str, pd.DataFrame], time: str, geojson: Path | None, events: str
+) -> dict[str, Picture]:
     """Those that apply to this fit, by name."""
+    forecast = tables.get("forecast")
     wanted: dict[str, tuple[str, Callable[[], Figure]]] = {
-        "forecast": ("observed and fitted rates", lambda: plots.forecast(fit, tables.get("forecast"), time=time)),
+        "forecast": ("observed and fitted rates", lambda: plots.forecast(fit, forecast, time=time, events=events)),
         "effects": ("effects", lambda: plots.effects(fit)),
         "residuals": ("residuals", lambda: plots.residuals(fit, time=time)),
         "priors": ("priors and posteriors", lambda: plots.priors(fit)),
@@ -44,27 +47,43 @@ def draw_pictures(fit: Fit, tables: Mapping[str, pd.DataFrame], time: str, geojs
         wanted["life_expectancy"] = "life expectancy", lambda: plots.life_expectancy(tables["life_expectancy"])
     if "standardised_rates" in tables:
         wanted["standardised"] = "standardised rates", lambda: plots.standardised_rates(tables["standardised_rates"])
+    if _has_projected_totals(tables):
+        wanted["totals"] = f"number of {events}", lambda: plots.totals(tables["totals"], events=events)
     if geojson is not None:
         wanted["map"] = "regions", lambda: _map(fit, tables, time, geojson)
+    if geojson is not None and "exceedance" in tables:
+        wanted["exceedance"] = "regions' comparison", lambda: _comparison(fit, tables["exceedance"], time, geojson)
     if fit.diagnostics.method == "mcmc":
         wanted["traces"] = "chains", lambda: plots.traces(fit)
     return {name: _picture(description, draw) for name, (description, draw) in wanted.items()}
 
 
+def _has_projected_totals(tables: Mapping[str, pd.DataFrame]) -> bool:
+    """Past totals alone are known without a model, and are not worth the time of a plot."""
+    return "totals" in tables and bool(tables["totals"]["forecast"].any())
+
+
 def _map(fit: Fit, tables: Mapping[str, pd.DataFrame], time: str, geojson: Path) -> Figure:
-    """The first that there is of the regions' exceedance probabilities, standardised rates and fitted rates."""
-    regions = [group] if (group := (fit.named or {}).get("group")) else None
-    regions = regions or population_columns(fit, [name for name in (time, "age") if name in fit.data.columns])
+    """The regions' median standardised rates, or else their fitted rates."""
+    region = _region(fit, time)
+    if (rates := tables.get("standardised_rates")) is not None:
+        label = f"standardised rate per {rates['per'].iloc[0]:,.10g}"
+        return plots.choropleth(rates, geojson, "q50", region=region, label=label)
+    return plots.choropleth(fit.fitted(), geojson, "rate_q50", region=region, label="fitted rate")
+
+
+def _comparison(fit: Fit, exceedance: pd.DataFrame, time: str, geojson: Path) -> Figure:
+    label = "probability that the standardised rate\nis above that of all regions together"
+    return plots.choropleth(exceedance, geojson, "probability", region=_region(fit, time), label=label)
+
+
+def _region(fit: Fit, time: str) -> str:
+    if group := (fit.named or {}).get("group"):
+        return group
+    regions = population_columns(fit, [name for name in (time, "age") if name in fit.data.columns])
     if not regions:
         raise InputError("A map needs a fit of several regions.")
-    if "exceedance" in tables:
-        label = "probability that the standardised rate\nis above that of all regions together"
-        return plots.choropleth(tables["exceedance"], geojson, "probability", region=regions[0], label=label)
-    if (rates := tables.get("standardised_rates")) is not None:
-        standard = rates["standard"].iloc[0]
-        label = f"rate per {rates['per'].iloc[0]:,.10g}, standard {standard}"
-        return plots.choropleth(rates[rates["standard"] == standard], geojson, "mean", region=regions[0], label=label)
-    return plots.choropleth(fit.fitted(), geojson, "rate_mean", region=regions[0], label="fitted rate")
+    return regions[0]
 
 
 def _picture(description: str, draw: Callable[[], Figure]) -> Picture:
@@ -81,6 +100,16 @@ def _picture(description: str, draw: Callable[[], Figure]) -> Picture:
     # A palette makes the file a third of the size, and quicker to compress.
     image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba())).convert("RGB")
     file = io.BytesIO()
-    image.quantize(256, Image.Quantize.FASTOCTREE).save(file, "png")
+    image = image.quantize(256, Image.Quantize.FASTOCTREE)
+    _whiten_background(image)
+    image.save(file, "png")
     width, height = (round(inches * SHOWN) for inches in figure.get_size_inches())
     return Picture(description, base64.b64encode(file.getvalue()).decode(), width, height)
+
+
+def _whiten_background(image: Image.Image) -> None:
+    """The palette averages the background with the palest colours, which would print as a grey box."""
+    palette = image.getpalette() or []
+    start = 3 * image.crop((0, 0, 1, 1)).tobytes()[0]
+    palette[start : start + 3] = [255, 255, 255]
+    image.putpalette(palette)

@@ -9,8 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from inlapy.io.labels.codes import as_code
+from inlapy.io.reading import listed
 from inlapy.jobs.job import Job
 from inlapy.models import catalogue
+
+
+def data_name(job: Job) -> str:
+    """The file, and the strata that were chosen from it."""
+    chosen = [" and ".join(map(as_code, listed(own))) for own in job.where.values()]
+    return ", ".join([job.data.name, *chosen])
 
 
 def model_file(job: Job) -> str:

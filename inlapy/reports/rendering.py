@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,10 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+from markupsafe import Markup, escape
 
+from inlapy.reports.estimates import Estimate
+from inlapy.reports.headings import heading
 from inlapy.support.version import __version__
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -31,6 +35,11 @@ def shown(value: object) -> str:
     return str(value)
 
 
+def unbroken(text: str) -> Markup:
+    """Escaped, and with each period such as 2013-17 kept on one line."""
+    return Markup(re.sub(r"\b\d{4}-\d{2,4}\b", r'<span class="period">\g<0></span>', str(escape(text))))
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -44,5 +53,8 @@ def _environment() -> jinja2.Environment:
     # A page's security policy lets this one script run, and lets nothing be fetched.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     environment.filters["shown"] = shown
+    environment.filters["unbroken"] = unbroken
+    environment.filters["plain"] = heading
+    environment.tests["estimate"] = lambda value: isinstance(value, Estimate)
     environment.globals.update(version=__version__, script=script, script_digest=digest)
     return environment

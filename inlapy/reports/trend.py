@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.mortality.populations import number_populations, population_columns
+from inlapy.plots.wording import period_labels
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.posterior.row_tables import COLUMNS
@@ -15,6 +16,18 @@ DRAWS = 400
 WIDTH, HEIGHT, MARGIN = 140, 36, 2
 
 Trend = dict[str, Any]
+
+
+def standardised_trend(rates: pd.DataFrame | None) -> Trend | None:
+    """From a named model's table of standardised rates, if it is of one population."""
+    if rates is None or rates["year"].duplicated().any():
+        return None
+    summaries = {"low": rates["q025"], "middle": rates["q50"], "high": rates["q975"]}
+    if not np.isfinite(list(summaries.values())).all():
+        return None
+    trend = {name: [float(f"{value:.4g}") for value in values] for name, values in summaries.items()}
+    last = float(rates["year"][~rates["forecast"]].max())
+    return {"time": rates["year"].tolist(), "last": last, "periods": period_labels(rates.iloc[[0, -1]]), **trend}
 
 
 def overall_trend(fit: Fit, time: str, forecast: pd.DataFrame | None) -> Trend | None:
@@ -59,6 +72,7 @@ def sparkline(trend: Trend) -> dict[str, Any]:
         return " ".join(f"{x:.0f},{max(y, 0):.1f}" for x, y in zip(across, down, strict=True))
 
     past = max(1, int((time <= trend["last"]).sum()))
+    first, last = trend.get("periods", (f"{time[0]:g}", f"{time[-1]:g}"))
     return {
         "width": WIDTH,
         "height": HEIGHT,
@@ -66,5 +80,17 @@ def sparkline(trend: Trend) -> dict[str, Any]:
         "fitted": points(time[:past], middle[:past]),
         "forecast": points(time[past - 1 :], middle[past - 1 :]),
         "change": (middle[-1] - middle[0]) / (abs(middle[0]) or 1),
-        "label": f"{middle[0]:.3g} in {time[0]:g}, {middle[-1]:.3g} in {time[-1]:g}",
+        "label": f"{middle[0]:.3g} in {first}, {middle[-1]:.3g} in {last}",
     }
+
+
+def trend_change(trend: Trend | None) -> dict[str, Any]:
+    """The projected change in the rate, for a fit that has no table to give it. It is keyed as `projected_changes`."""
+    if trend is None or trend["time"][-1] <= trend["last"] or trend["last"] not in trend["time"]:
+        return {}
+    base = trend["middle"][trend["time"].index(trend["last"])]
+    if base <= 0:
+        return {}
+    start, end = f"{trend['last']:g}", f"{trend['time'][-1]:g}"
+    change = {"change": 100 * (trend["middle"][-1] / base - 1), "start": start, "end": end, "age": "", "interval": ""}
+    return {"standardised_rates": change}

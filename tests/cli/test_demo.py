@@ -18,7 +18,8 @@ def test_the_demo_replaces_earlier_results_and_ends_with_life_expectancy(tmp_pat
     assert (folder / "forecast.png").read_bytes().startswith(b"\x89PNG")
     assert json.loads((folder / "summary.json").read_text())["reliable"]
     found = pd.read_csv(folder / "life_expectancy.csv").set_index(["age", "year"])["q50"]
-    assert f"{found[65, 2032]:.1f}" in result.stdout.splitlines()[-1]
+    assert f"{found[65, 2032]:.1f}" in next(line for line in result.stdout.splitlines() if "2032, proj" in line)
+    assert json.loads((folder / "summary.json").read_text())["model"]["name"] == "projection"
 
     # The life table of the observed rates.
     last = pd.read_csv(folder / "fitted.csv").query("year == 2012")

@@ -84,7 +84,7 @@ def test_every_way_to_a_forecast_warns_once_and_alike(wild, tmp_path):
     assert said(mortality.exceedance, wild, 10, years=[2044], draws=10) == text
     assert said(plots.forecast, wild, 25, ages=[60]) == text
     assert said(wild.report, tmp_path / "report.html", forecast=25) == text
-    assert "This fit is reliable" not in (tmp_path / "report.html").read_text()
+    assert "verdict reliable" not in (tmp_path / "report.html").read_text()
     assert said(wild.fitted) == said(wild.sample, 2) == said(mortality.standardised_rates, wild, draws=10) == ""
     assert said(inlapy.backtest, WILD, cancer(), 20, exposure="exposure", method="laplace", draws=100) == ""
 

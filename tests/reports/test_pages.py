@@ -65,7 +65,7 @@ def test_the_index_leads_to_a_whole_report(batch, page):
     page.get_by_role("link", name="formula").click()
     page.wait_for_load_state()
     assert HOSTILE in page.locator("h1").inner_text() and page.locator("script").count() == 0
-    headings = ["This fit is reliable", "Forecast", "Effects", "Residuals", "Priors", "How to repeat it"]
+    headings = ["The computation is reliable", "Forecast", "Residuals", "The model", "Priors", "How to repeat it"]
     assert page.locator("h2").all_inner_texts() == headings
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 300)") == [True] * 4
     assert page.get_by_role("heading", name="Backtest").is_visible() and fits_the_screen(page)
@@ -82,7 +82,7 @@ def test_the_index_puts_trouble_first_and_sorts_and_filters(tmp_path, page):
     page.get_by_role("button", name="site").click()
     assert sites() == ["female 10", "male 9", "male 100"]
     for expected in (["male 9", "female 10", "male 100"], ["female 10", "male 9", "male 100"]):
-        page.get_by_role("button", name="crps_log").click()
+        page.get_by_role("button", name="CRPS").click()
         assert sites() == expected
     page.get_by_role("searchbox").fill("MALE flagged")
     assert sites() == ["male 9"]
