@@ -26,6 +26,9 @@ nav:
   - index.md
   - installing.md
   - tutorial.md
+  - guides/registry.md
+  - guides/pension.md
+  - guides/excess-deaths.md
   - input.md
   - models.md
   - incomplete-data.md

@@ -37,7 +37,7 @@ def script(page):
     return "\n".join(parts)
 
 
-PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))] if script(page)]
+PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))] if script(page)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
