@@ -83,7 +83,7 @@ job = _together(
     selection,
     click.option("--forecast", type=int, metavar="PERIODS", help="Forecast this many periods."),
     click.option("--future", type=FILE, metavar="FILE", help="Future exposures and covariates, to forecast for."),
-    click.option("--time", metavar="COLUMN", help="The column that a forecast continues.  [default: year]"),
+    click.option("--time", metavar="COLUMN", help="The numbers or dates that a forecast continues.  [default: year]"),
     click.option("--likeliest", is_flag=True, default=None, help="Forecast under the likeliest inclusion pattern."),
     click.option("--standard", metavar="who|segi|european", help="For standardised rates.  [default: who]"),
     engine,

@@ -158,4 +158,6 @@ def _like(known: np.ndarray, column: np.ndarray) -> np.ndarray:
 
 
 def label_text(label: object) -> str:
+    if isinstance(label, pd.Timestamp):
+        return str(label).removesuffix(" 00:00:00")
     return f"{label:.15g}" if isinstance(label, float) else str(label)

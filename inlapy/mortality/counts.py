@@ -15,7 +15,7 @@ from inlapy.mortality.populations import number_populations, overlap_notes, popu
 from inlapy.mortality.schedules import Batch, Block, Measure, blocks, measure
 from inlapy.mortality.summaries import VALUE, Drawn, Summaries
 from inlapy.posterior.fit import Fit, internals
-from inlapy.posterior.future import periods_in
+from inlapy.posterior.future import periods_in, time_column
 from inlapy.posterior.prediction import check_rows
 from inlapy.posterior.row_tables import Responses
 from inlapy.support.arrays import Booleans, Floats, Integers
@@ -51,6 +51,7 @@ def totals(
     The other arguments are those of `life_expectancy`.
     """
     summaries = Summaries(fit, draws, quantiles, summarise)
+    time = time_column(internals(fit).model, time)
     rows, notes = _fitted_and_future(fit, forecast, as_pandas(future), time)
     rows = rows if ages is None else rows[_within(rows, ages)]
     axes = [name for name in (time, "age") if name in rows.columns]

@@ -12,15 +12,19 @@ from matplotlib import colormaps, font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import QuadMesh
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from inlapy.errors import InputError, unknown
+from inlapy.formula.dates import holds_dates, read_dates
+from inlapy.formula.frame import Frame
 from inlapy.latent.levels import Axis as Levels
 from inlapy.latent.levels import label_text
 from inlapy.plots.wording import has_periods, period_labels
+from inlapy.posterior.timeline import Timeline
 from inlapy.support.arrays import Floats
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -113,7 +117,17 @@ def band(axes: Axes, x: Any, table: pd.DataFrame, colour: str, prefix: str = "",
     axes.plot(x, median, color=colour, linewidth=1.3, markersize=3, **line)
 
 
+def along(column: pd.Series) -> pd.Series:
+    """A column as an axis takes it: dates in any spelling become timestamps."""
+    return pd.Series(read_dates(column), column.index, name=column.name) if holds_dates(column) else column
+
+
 def whole_ticks(axis: Axis) -> None:
+    """Whole numbers, or on an axis that has been given dates, a few of those."""
+    if isinstance(axis.get_major_locator(), AutoDateLocator):
+        axis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+        axis.set_major_formatter(ConciseDateFormatter(locator))
+        return
     axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.10g}"))
 
@@ -162,6 +176,14 @@ def heat_map(axes: Axes, x: pd.Series, y: pd.Series, values: Floats, limit: floa
 
 def _cells(axis: Axis, labels: pd.Series) -> tuple[np.ndarray, Floats]:
     axis.set_label_text(short(labels.name))
+    if holds_dates(labels):
+        timeline = Timeline(Frame(labels.to_frame("date")), "date")
+        assert timeline.calendar is not None
+        starts = timeline.axis.values
+        edges = timeline.calendar.dates(np.append(starts, starts[-1] + (timeline.axis.step or 1)))
+        axis.axis_date()
+        whole_ticks(axis)
+        return np.searchsorted(starts, timeline.fitted), date2num(edges)
     if labels.dtype.kind not in "iuf":
         codes, names = pd.factorize(labels)
         name_ticks(axis, list(names), 0.5, 15)

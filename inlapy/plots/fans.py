@@ -14,6 +14,7 @@ from inlapy.mortality.populations import number_populations, population_columns,
 from inlapy.plots import canvas
 from inlapy.plots.wording import events_of
 from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.future import time_column
 from inlapy.posterior.internals import Response
 from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support.arrays import Floats
@@ -47,7 +48,8 @@ def forecast(
     """
     response, table = internals(fit).response(), fit.data
     scale = _scale(response, events or events_of(fit))
-    if time not in table.columns or table[time].dtype.kind not in "iuf" or table[time].nunique() < 2:
+    time = time_column(internals(fit).model, time)
+    if time not in table.columns or canvas.along(table[time]).dtype.kind not in "iufM" or table[time].nunique() < 2:
         if forecast is not None or (time != "year" and time not in table.columns):
             raise InputError(f"The fitted table has no column {time!r} of several times. Name one with time=.")
         return _against_fitted(fit, response, scale)
@@ -60,7 +62,7 @@ def forecast(
     codes, labels = number_populations(rows, columns)
     names = population_names(labels)
     shown, cut = canvas.choose(names, populations, "population")
-    cells = rows[RATES].assign(time=rows[time], population=codes, age=rows["age"] if has_age else 0)
+    cells = rows[RATES].assign(time=canvas.along(rows[time]), population=codes, age=rows["age"] if has_age else 0)
     cells = cells.assign(observed=pd.Series(response.rates), is_future=cells.index >= len(table))
     age_names = _ages(table, response, ages, 6 if len(shown) == 1 else 4) if has_age else {0: ""}
     cells = cells[cells["population"].isin(shown) & cells["age"].isin(list(age_names))]

@@ -10,6 +10,7 @@ from inlapy.mortality.populations import number_populations, population_columns,
 from inlapy.plots import canvas
 from inlapy.plots.wording import events_of, has_periods
 from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.future import time_column
 from inlapy.posterior.internals import Response
 from inlapy.support.arrays import Floats
 from inlapy.support.threads import quiet_numerics
@@ -29,6 +30,7 @@ def residuals(fit: Fit, *, populations: Any = None, time: str = "year", given_er
     with quiet_numerics():
         mean, variance = internals(fit).response_moments(given_error)
         values = (response.values - mean) / np.sqrt(variance)
+    time = time_column(internals(fit).model, time)
     axes = [name for name in (time, "age") if name in table.columns and table[name].nunique() > 1]
     columns = population_columns(fit, axes)
     if not axes or len(axes) + len(columns) < 2 or table.duplicated([*axes, *columns]).any():

@@ -70,7 +70,7 @@ def _panels(name: str, table: pd.DataFrame, shape: Shape) -> Iterator[Panel]:
 
 def _is_curve(levels: pd.Series, shape: Shape) -> bool:
     """Numbered regions have no order, so no line joins them."""
-    return levels.dtype.kind in "iuf" and (shape.is_series or levels.name in ("age", "year", "cohort", "year - age"))
+    return levels.dtype.kind in "iufM" and (shape.is_series or levels.name in ("age", "year", "cohort", "year - age"))
 
 
 def _curves(axes: Axes, table: pd.DataFrame) -> None:

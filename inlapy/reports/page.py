@@ -8,13 +8,14 @@ from typing import Any
 
 import pandas as pd
 
+from inlapy.formula.dates import holds_dates
 from inlapy.jobs.cautions import population_jump
 from inlapy.jobs.job import Job
 from inlapy.jobs.results import derived_tables, forecast_warnings
 from inlapy.models import catalogue
 from inlapy.plots.wording import age_labels, events_of, period_labels
 from inlapy.posterior.fit import Fit, internals
-from inlapy.posterior.future import periods_in
+from inlapy.posterior.future import periods_in, time_column
 from inlapy.posterior.plausibility.judge import unjudged, warn_of
 from inlapy.reports.further import further_tables
 from inlapy.reports.headings import capitalised, plain_table
@@ -48,7 +49,7 @@ def write_report(
     `forecast` is a number of periods or the table from `fit.forecast`. A job gives its own `time`, and its `tables`
     keyed by the stems of their files. Its forecast warnings come as `doubts`; without those they are raised here.
     """
-    time = job.time if job else time
+    time = time_column(internals(fit).model, job.time if job else time)
     events = events or events_of(fit)
     with unjudged():
         if tables is None:
@@ -112,7 +113,7 @@ def _scope(fit: Fit, forecast: pd.DataFrame | None, time: str, events: str) -> s
     extent = ""
     if "age" in table.columns and table["age"].dtype.kind in "iuf":
         extent += f" at ages {_first_to_last(age_labels(table.sort_values('age').iloc[[0, -1]]))}"
-    if time in table.columns and table[time].dtype.kind in "iuf":
+    if time in table.columns and (table[time].dtype.kind in "iuf" or holds_dates(table[time])):
         periods = period_labels(table.sort_values(time).iloc[[0, -1]], time)
         extent += f", {'' if time == 'year' else f'{time} '}{_first_to_last(periods)}"
     if forecast is not None and time in forecast.columns:

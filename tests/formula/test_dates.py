@@ -5,8 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
+from matplotlib.dates import ConciseDateFormatter
 
 import inlapy
+from inlapy import plots
+from inlapy.cli import main
 from inlapy.errors import InlapyWarning, InputError
 from inlapy.formula import dates
 from inlapy.formula.frame import Frame
@@ -88,6 +92,37 @@ def test_a_fitted_date_is_found_in_any_spelling(weekly):
 def test_a_forecast_of_dates_is_judged(weekly):
     with pytest.warns(InlapyWarning, match="2021-04-19"):
         weekly.forecast(20, draws=20)
+
+
+def test_totals_know_which_dates_are_forecast(weekly):
+    totals = inlapy.mortality.totals(
+        weekly, "date", future=pd.DataFrame({"date": MONDAYS[8:], "people": 1e5}), draws=20
+    )
+    assert totals["forecast"].tolist() == [False] * 8 + [True] * 4
+
+
+def test_plots_show_dates_as_one_series(weekly):
+    for figure, count in ((plots.forecast(weekly, 4), 12), (plots.effects(weekly, "rw1(date)"), 8)):
+        (axes,) = figure.axes
+        assert (axes.lines[0].get_xdata() == MONDAYS[:count]).all()
+        assert isinstance(axes.xaxis.get_major_formatter(), ConciseDateFormatter)
+
+
+def test_the_command_line_continues_iso_weeks(weekly, tmp_path):
+    weekly.data.assign(date=COLUMNS["ISO weeks"]).to_csv(tmp_path / "weeks.csv", index=False)
+    flags = [
+        "--formula",
+        "deaths ~ rw1(date)",
+        "--time",
+        "date",
+        "--forecast",
+        "2",
+        "--no-report",
+        "--out",
+        tmp_path / "o",
+    ]
+    assert CliRunner().invoke(main, list(map(str, ["fit", tmp_path / "weeks.csv", *flags]))).exit_code == 0
+    assert pd.read_csv(tmp_path / "o" / "forecast.csv")["date"].tolist() == ["2020-W53", "2021-W01"]
 
 
 def test_bare_dates_as_text_stay_categories_with_a_note():
