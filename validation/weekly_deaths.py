@@ -12,6 +12,7 @@ import pandas as pd
 
 import inlapy
 from inlapy import mortality
+from validation import excess_deaths
 from validation.shared import publish, third_party
 
 CHOOSING = ("BE", "DE", "PL", "SE")
@@ -29,17 +30,9 @@ COVERAGE = (0.90, 0.98)
 # In per cent. It is the worst of the weekly baselines that Schöley compared.
 LARGEST_ANNUAL_ERROR = 3.4
 DRAWS = 2000
-# The estimate and its 95% limits, for 2020 and 2021 together.
-WHO = {
-    "BE": (17_918, 15_368, 20_384),
-    "DE": (122_432, 99_881, 141_833),
-    "ES": (103_937, 94_023, 113_590),
-    "FR": (81_850, 69_781, 92_987),
-    "NL": (29_212, 26_398, 31_842),
-    "PL": (157_531, 150_086, 164_201),
-    "PT": (20_447, 17_204, 23_625),
-    "SE": (13_439, 11_663, 15_182),
-}
+# By the two-letter codes of the weekly data. Germany has no annual table, so the other study lacks it.
+CODES = {"BE": "BEL", "ES": "ESP", "FR": "FRA", "NL": "NLD", "PL": "POL", "PT": "PRT", "SE": "SWE"}
+WHO = {short: excess_deaths.WHO[long] for short, long in CODES.items()} | {"DE": (122_432, 99_881, 141_833)}
 
 
 def tables():
@@ -99,7 +92,7 @@ def main():
     found = scores(by_country, HELD_OUT, CHOSEN)
     means = pd.concat([found.groupby("country").mean(), found.mean().to_frame("all").T])
     publish("weekly_coverage", means.reset_index(names="country"))
-    publish("weekly_excess", pd.DataFrame([pandemic(by_country[country], country) for country in WHO]))
+    publish("weekly_excess", pd.DataFrame([pandemic(by_country[country], country) for country in sorted(WHO)]))
     overall = found.mean()
     return bool(
         COVERAGE[0] <= overall["weekly_coverage"] <= COVERAGE[1] and overall["annual_error"] <= LARGEST_ANNUAL_ERROR
