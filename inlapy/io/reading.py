@@ -1,5 +1,6 @@
 """The choices that settle what a file leaves open, and the record of how it was read."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError, InputError, unknown
-from inlapy.io.labels.names import AXES
+from inlapy.io.labels.names import AXES, words
 
 # Labels that are not intervals keep these lower bounds until the rows that carry them are settled.
 TOTAL, UNKNOWN, OPEN = -1e9, -2e9, -3e9
@@ -77,6 +78,22 @@ class Reading:
     unnamed: set[str] = field(default_factory=set)
     # The axes whose labels are all intervals, and overlap nowhere.
     regular: set[str] = field(default_factory=set)
+    # The user's selection. Rows outside it are not judged.
+    where: Mapping[str, object] = field(default_factory=dict)
+    # What 1 stands for under a heading, where a column of units or the producer says so.
+    units: dict[str, int] = field(default_factory=dict)
+    # What is known of the producer's files.
+    dash: str | None = None
+    largest_suppressed: int | None = None
+    country: str | None = None
+
+    def mentions(self, text: str) -> bool:
+        """Whether a flag names this heading or label, which must then stay as the file spells it."""
+        choices = self.choices
+        named = [*listed(choices.sum_over), *listed(choices.same_population), *choices.labels, *self.where]
+        for given in (*choices.columns.values(), *self.where.values(), *map(list, choices.labels.values())):
+            named += listed(given)
+        return words(text) in map(words, named)
 
     def note(self, sentence: str) -> None:
         sentence = f"{self.source}: {sentence}" if self.source else sentence[0].upper() + sentence[1:]
@@ -93,6 +110,11 @@ def listed(value: object) -> list:
     if isinstance(value, str) or not isinstance(value, Sequence | set | frozenset | np.ndarray | pd.Index | pd.Series):
         return [value]
     return list(value)
+
+
+def flag(name: str, value: str) -> str:
+    """A flag to suggest. Double quotes are the only ones that cmd.exe, PowerShell and sh all accept."""
+    return f"--{name} {value}" if re.fullmatch(r"[\w=:.+-]+", value, re.ASCII) else f'--{name} "{value}"'
 
 
 def counted(count: float, noun: str) -> str:

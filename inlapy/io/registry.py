@@ -10,18 +10,18 @@ import pandas as pd
 from inlapy.errors import DataError, InputError, listing, unknown
 from inlapy.io.files.cells import distinct, labels_of
 from inlapy.io.files.content import PathLike
-from inlapy.io.labels.codes import as_code
-from inlapy.io.labels.names import AXES, BOUNDS, CORE, find_column
+from inlapy.io.labels.names import AXES, BOUNDS, CORE, FORMER, find_column, names_code
 from inlapy.io.labels.numbers import whole_if_possible
 from inlapy.io.layout.interpret import interpret
-from inlapy.io.layout.sources import interpreted, open_blocks, population_sheet_in
-from inlapy.io.producers.rules import hidden_rows
+from inlapy.io.layout.matching import matching
 from inlapy.io.reading import Choices, Reading, amount, listed, span
+from inlapy.io.sources import interpreted, open_blocks, population_sheet_in
 from inlapy.io.tidy import align
 from inlapy.io.tidy.align import Side
+from inlapy.io.tidy.flags import require_choices_used
 from inlapy.io.tidy.nesting import nesting_notes
 from inlapy.io.tidy.regroup import at_mid_year
-from inlapy.io.tidy.selection import Range, Where, matching, require_unique_cells, select
+from inlapy.io.tidy.selection import Range, Where, require_unique_cells, select
 from inlapy.io.tidy.sums import sum_over
 from inlapy.io.tidy.totals import has_value, note_changing_groups, strata_of, with_settled_axes, without_totals
 from inlapy.support.tables import as_pandas
@@ -66,9 +66,9 @@ def read(
     same_population  columns of the deaths whose levels all have the whole population at risk
     absent_as_zero   whether a cell with a population and no row of deaths had none
     """
-    sides = _open(path, population, _choices(columns, choices))
+    sides = _open(path, population, _choices(columns, choices), where or {})
     deaths, first = sides[0], sides[0].reading
-    _require_choices_used(first, sides)
+    require_choices_used(first, [side.table for side in sides])
     sexes = set(labels_of(deaths.table["sex"])) if "sex" in deaths.table else set()
     if sides[1:]:
         align.match_strata(*sides)
@@ -84,6 +84,7 @@ def read(
         deaths.table = at_mid_year(deaths.table, first)
     ranges = _select_axes(sides, later, ages, years)
     table = align.joined(deaths, sides[1], mid_year) if sides[1:] else deaths.table
+    table = table.drop(columns=FORMER, errors="ignore")
     _note_doubts(sides, table, mid_year)
     table = _selected(table, first, **ranges).reset_index(drop=True)
     first.notes += nesting_notes(table)
@@ -109,9 +110,11 @@ def tidy(
         raise DataError("The table has no rows.")
     if not table.columns.is_unique:
         raise DataError(f"Several columns are called {table.columns[table.columns.duplicated()][0]!r}.")
-    reading = Reading("", _choices(columns, choices), list(table.attrs.get("notes", [])), place="row")
+    reading = Reading(
+        "", _choices(columns, choices), list(table.attrs.get("notes", [])), place="row", where=where or {}
+    )
     side = Side(interpret(table.rename(columns=str), reading, from_file=False), reading)
-    _require_choices_used(reading, [side])
+    require_choices_used(reading, [side.table])
     chosen, later = _select_strata([side], where or {})
     sum_over([side], _summed(reading, axes=False), chosen)
     side.table = with_settled_axes(without_totals(side.table, reading, chosen), reading)
@@ -127,8 +130,8 @@ def _choices(columns: Mapping[str, str | Sequence[str]] | None, given: dict[str,
     return Choices(columns=columns or {}, **{name: value for name, value in given.items() if value is not None})
 
 
-def _open(path: PathLike, population: PathLike | None, choices: Choices) -> list[Side]:
-    first = Reading(Path(path).name, choices)
+def _open(path: PathLike, population: PathLike | None, choices: Choices, where: Where) -> list[Side]:
+    first = Reading(Path(path).name, choices, where=where)
     blocks = open_blocks(path, first)
     sheet = choices.population_sheet
     if population is None and sheet is None and choices.sheet is None:
@@ -140,6 +143,7 @@ def _open(path: PathLike, population: PathLike | None, choices: Choices) -> list
         raise first.error("it seems to hold a population. Are the two files swapped? If not, give --measure deaths.")
     name = Path(population or path).name
     second = Reading(name + " (population)" * (name == first.source), choices, first.notes, first.used, True)
+    second.where = where
     table = interpreted(open_blocks(population, second) if population else blocks, second, sheet)
     if "exposure" in deaths.table:
         first.note(f"its own population was replaced by that of {second.source}.")
@@ -148,25 +152,13 @@ def _open(path: PathLike, population: PathLike | None, choices: Choices) -> list
     return [deaths, Side(table.drop(columns=["deaths", *BOUNDS], errors="ignore"), second)]
 
 
-def _require_choices_used(reading: Reading, sides: list[Side]) -> None:
-    present = [name for side in sides for name in side.table.columns]
-    for role, headings in reading.choices.columns.items():
-        if f"column {role}" not in reading.used:
-            raise DataError(unknown("column", listed(headings)[0], present))
-    for name, replacements in reading.choices.labels.items():
-        for label in replacements:
-            if f"label {name}:{as_code(label).casefold()}" not in reading.used:
-                raise DataError(f"There is no label {label!r} to replace in a column {name!r}.")
-    for name in (*listed(reading.choices.sum_over), *listed(reading.choices.same_population)):
-        if find_column(name, present) is None:
-            raise DataError(unknown("column", name, present))
-
-
 def _select_strata(sides: list[Side], where: Where) -> tuple[set[str], dict[str, object]]:
     """Apply each condition to the tables that have its column. Return those columns, and conditions on axes."""
     chosen, later = set(), {}
     for name, wanted in where.items():
         holders = [(side, column) for side in sides if (column := find_column(name, side.table.columns))]
+        if not holders and f"where {name}" in sides[0].reading.used:  # It chose a measure or a unit.
+            continue
         if not holders:
             raise DataError(unknown("column", name, [column for side in sides for column in side.table.columns]))
         side, column = holders[0]
@@ -218,8 +210,9 @@ def _note_doubts(sides: list[Side], table: pd.DataFrame, mid_year: bool) -> None
     if "exposure" in table and last.population_date in ("start", "end") and not mid_year:
         when = "year-end count" if last.population_date == "end" else "count on 1 January"
         last.note(f"the population is a {when}, not a mid-year one. --mid-year averages the two ends of each year.")
-    if kinds := hidden_rows(first.small_print):
-        first.note(f"the query omits any row whose count is {kinds}, which biases rates upwards if there are some.")
+    numbers = [name for name in table.columns if name not in CORE and table[name].dtype.kind in "iuf"]
+    if numbers := [name for name in numbers if not names_code(name)]:
+        first.note(f"kept {listing(numbers, 8)} as codes or covariates. If one is an age or a count, see --column.")
     note_changing_groups(table, first)
     if "deaths" in table and not has_value(table).all():
         first.note(f"the deaths are missing in {(~has_value(table)).sum():,} of {len(table):,} rows.")

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from inlapy.errors import DataError
+from inlapy.io import producers
 from inlapy.io.registry import read
 
 
@@ -313,3 +314,92 @@ def test_a_damaged_heading_is_named(write, heading):
 def test_counts_that_look_like_years_are_not_headings(write):
     table = read(write(",,F,,M,\nplace,age,1994,1995,1994,1995\nAsh,40-44,2018,1978,2005,1965\nAsh,45+,1,2,3,4\n"))
     assert table["deaths"].tolist() == [2018, 1978, 2005, 1965, 1, 2, 3, 4]
+
+
+def who(measure, *records):
+    header = ["Country", "Admin1", "SubDiv", "Year", "Sex", "Frmat", *(f"{measure}{n}" for n in range(1, 27))]
+    lines = [[*labels, *(str(values.get(n, "")) for n in range(1, 27))] for labels, values in records]
+    return "\n".join(map(",".join, [header, *lines]))
+
+
+def test_who_age_formats(write):
+    tens = {1: 99, 2: 1, 3: 2} | dict.fromkeys(range(7, 20, 2), 10)
+    record = ["1000", "", "", "1960", "2", "08"]
+    table = read(write(who("Deaths", (record, tens))))
+    assert rows(table, "age", "age_width") == [(0, 1), (1, 4), *((age, 10) for age in range(5, 65, 10)), (65, inf)]
+    fives = dict.fromkeys(range(2, 24), 100)
+    people = who("Pop", ([*record[:5], "01"], fives), (["1000", "901", "", "1960", "2", "01"], fives))
+    joined = read(write(who("Deaths", (record, tens))), write(people, "pop"), where={"Country": "1000"})
+    assert joined["exposure"].tolist() == [100, 400, *[200] * 6, 500]
+    with pytest.raises(DataError, match="line 2: WHO's age format 08 has no group for the count in deaths8"):
+        read(write(who("Deaths", (record, tens | {8: 5}))))
+
+
+def test_ci5_with_numbered_ages(write):
+    lines = [f"1,{sex},2,{age},1,{100 * (age < 19)},2000" for sex in (1, 2) for age in range(1, 20)]
+    table = read(write("\n".join(["id_code,sex,cancer_code,age,cases,py,year", *lines])), where={"sex": "male"})
+    assert rows(table, "age", "age_width") == [*((age, 5) for age in range(0, 85, 5)), (85, inf)]
+
+
+def test_gbd_with_codes_names_and_parts_of_infancy(write):
+    lines = ["measure_id,measure_name,sex_id,sex_name,age_id,age_name,metric_id,metric_name,year,val,upper,lower"]
+    for measure, value in (("1,Deaths", 1.5), ("6,Incidence", 20.5), ("5,Prevalence", 300.5)):
+        for age in ("28,<1 year", "2,0-6 days", "238,12-23 months", "34,2-4 years", "27,Age-standardized"):
+            lines += [f"{measure},1,Male,{age},{metric},2019,{value},999,0" for metric in ("1,Number", "3,Rate")]
+    path = write("\n".join(lines))
+    assert rows(read(path), "age", "age_width", "deaths") == [(0, 1, 1.5), (1, 1, 1.5), (2, 3, 1.5)]
+    assert read(path, where={"measure": "Incidence"})["deaths"].tolist() == [20.5] * 3
+
+
+def test_wpp_csv_counts_in_thousands(write):
+    lines = ["LocID,Location,VarID,Variant,Time,MidPeriod,AgeGrp,AgeGrpStart,AgeGrpSpan,PopMale,PopFemale,PopTotal"]
+    path = write("\n".join([*lines, "4,Atlantis,2,Medium,2020,2020.5,100+,100,-1,1.125,2.250,3.375"]))
+    assert rows(read(path), "sex", "age", "exposure") == [("male", 100, 1125), ("female", 100, 2250)]
+    assert read(path, columns={"exposure": "PopTotal"})["exposure"].tolist() == [3375]
+
+
+def test_wpp_workbook_takes_its_sex_from_its_title(workbook):
+    names = ["Index", "Variant", "Region, subregion, country or area *", "Notes", "Type", "Period", "0-4", "5+"]
+    cells = [["File MORT/4-2: Male deaths by five-year age group (thousands)"], [], names]
+    cells += [[1, "Estimates", "Regions", None, "Label/Separator", None, "...", "..."]]
+    cells += [[2, "Estimates", "Atlantis", None, "Country/Area", "1950-1955", 1.5, 2]]
+    table = read(workbook({"ESTIMATES": cells}))
+    assert rows(table, "location", "sex", "year_width", "deaths") == [("Atlantis", "male", 5, n) for n in (1500, 2000)]
+
+
+def test_sdmx_with_a_label_beside_each_code(write):
+    names = "MEASURE,Measure,UNIT_MEASURE,Unit of measure,AGE,Age,TIME_PERIOD,Time period,OBS_VALUE,Observation value"
+    lines = [f"STRUCTURE,STRUCTURE_ID,STRUCTURE_NAME,ACTION,{names},UNIT_MULT,Unit multiplier"]
+    for unit, scale in (("PS,Persons", "3,Thousands"), ("PT_POP,Percentage of population", "0,Units")):
+        for age in ("Y_LE4,4 years or less", "Y5T9,From 5 to 9 years", "_T,Total"):
+            lines += [f"DATAFLOW,X,Made up,I,POP,Population,{unit},{age},2020,,2.5,,{scale}"]
+    assert rows(read(write("\n".join(lines))), "age", "age_width", "exposure") == [(0, 5, 2500), (5, 5, 2500)]
+
+
+def test_statistics_canada_whole_table(write):
+    lines = ["REF_DATE,GEO,Age at time of death,Characteristics,UOM,UOM_ID,SCALAR_FACTOR,VECTOR,VALUE,STATUS,DECIMALS"]
+    for at, age in enumerate(("all ages", "under 1 year", "1 to 4 years")):
+        start = f'2020,Atlantis,"Age at time of death, {age}"'
+        lines += [f"{start},Number of deaths,Number,223,units,v{at},{at},,0"]
+        lines += [f'{start},"Mortality rate per 1,000 population",Rate,257,units,v1{at},0.5,,1']
+    table = read(write("\n".join(lines)))
+    assert rows(table, *table.columns) == [("Atlantis", 0, 1, 2020, 1, 1), ("Atlantis", 1, 4, 2020, 1, 2)]
+
+
+def test_pc_axis_with_a_unit_for_each_content(write):
+    text = """CHARSET="ANSI";\nCODEPAGE="iso-8859-1";\nTITLE="A title; with"\n" a second line";
+STUB="ålder";HEADING="tabellinnehåll","år";CONTVARIABLE="tabellinnehåll";
+VALUES("ålder")="0 år",\n"1+ år";VALUES("tabellinnehåll")="Döda","Befolkning","Andel";VALUES("år")="2000","2001";
+UNITS("Döda")="antal";UNITS("Befolkning")="thousands";UNITS("Andel")="per cent";
+DATA=\n1 "-" 1.5 2 9 9\n"....." 4 3 4 9 9;\n"""
+    table = read(write(text, "a.px", "latin-1"))
+    assert rows(table, "age", "deaths", "exposure") == [(0, 1, 1500), (0, 0, 2000), (1, None, 3000), (1, 4, 4000)]
+    with pytest.raises(DataError, match="11 values for 12 cells"):
+        read(write(text.replace(" 9;", ";"), "a.px", "latin-1"))
+
+
+def test_a_producer_is_found_by_its_file_alone(write, tmp_path, monkeypatch):
+    write("def explain(reading):\n    reading.dash = 'zero'\n", "atlantis.py")
+    monkeypatch.setattr(producers, "__path__", [*producers.__path__, str(tmp_path)])
+    monkeypatch.setattr(producers, "steps", producers.steps.__wrapped__)
+    assert read(write("age,deaths\n0-4,-\n"))["deaths"].tolist() == [0]

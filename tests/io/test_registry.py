@@ -59,7 +59,7 @@ def test_summing_causes_counts_their_population_once(write):
         ("age;deaths\n0-4;1,234\n", "--decimal", {"decimal": ","}, 1.234),
         ("age,mortality\n0-4,0.5\n", "--column deaths=", {"columns": {"deaths": "mortality"}}, 0.5),
         ("age,cases,events\n0-4,1,2\n", "--column deaths=", {"columns": {"deaths": "Events"}}, 2),
-        ("age,deaths\ninfants,7\n", "line 2.*--label 'age:infants=", {"labels": {"age": {"infants": 0}}}, 7),
+        ("age,deaths\nbabies,7\n", "line 2.*--label age:babies=", {"labels": {"age": {"babies": 0}}}, 7),
         ("age,deaths\n0-4,few\n5+,1\n", "line 2.*'few'", {"labels": {"deaths": {"few": "3"}}}, 3),
         ("Rates per 100,000\n\nage,2000,2001\n0-4,5,5\n", "--measure", {"measure": "deaths"}, 5),
     ],
@@ -259,8 +259,9 @@ def test_a_unit_that_may_be_that_of_either_column_is_pointed_out(write):
 @pytest.mark.parametrize("heading", ["Deaths (Per 100 000)", "Deaths (rate)", "Incidence (ASR)", "Cases (per million)"])
 def test_a_rate_is_not_read_as_deaths(write, heading):
     assert "deaths" not in read(write(f"age,{heading},pop\n0-4,12,100\n"))
-    with pytest.raises(DataError, match="--column deaths="):
-        read(write(f"age,{heading}\n0-4,12\n"))
+    for choices in ({}, {"columns": {"deaths": heading}}):
+        with pytest.raises(DataError, match="download"):
+            read(write(f"age,{heading}\n0-4,12\n"), **choices)
 
 
 def test_an_incidence_with_fractions_may_be_a_rate(write):

@@ -1,5 +1,7 @@
 """Real downloads, against the figures that their curators give."""
 
+import calendar
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,6 +94,64 @@ def test_eurostat(export):
     assert (len(table), table["age"].max(), table["year"].min()) == (86 * 48, 85, 1975)
     assert table.query("year == 1975")[["deaths", "exposure"]].sum().tolist() == [298_193, 35_569_375]
     assert export(*files, years="1981-2022")["age"].max() == 100
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "measure", "total", "years"),
+    [
+        ("abs/abs_deaths.csv", 504, "deaths", 1_846_976, range(2009, 2021)),
+        ("statcan/statcan_pop.csv", 105, "exposure", 200_153_066, range(2021, 2026)),
+        ("pxweb/isl_pop.csv.zip", 5500, "exposure", 7_987_552.5, range(1998, 2023)),
+    ],
+)
+def test_statistical_offices(export, name, size, measure, total, years):
+    table = export(name)
+    assert (len(table), table[measure].sum(), table["age"].min()) == (size, total, 0)
+    assert set(table["year"]) == set(years)
+
+
+def test_who_population(export, third_party):
+    table, raw = export("who/mort_pop.zip"), pd.read_csv(third_party / "exports/who/mort_pop.zip")
+    assert table["exposure"].sum() == pytest.approx(raw.loc[:, "Pop2":"Pop25"].sum().sum(), rel=1e-12)
+    assert "totals over age: 9,906 rows with 98,872,538,081" in notes(table)
+    cover = table["age_width"].mask(np.isinf(table["age_width"]), 100 - table["age"])
+    assert set(cover.groupby([table[name] for name in ("country", "admin1", "subdiv", "sex", "year")]).sum()) == {100}
+
+
+def test_global_burden_of_disease(export):
+    table = export("gbd/gbd_download.zip")
+    assert (len(table), set(table["metric"]), table["location"].nunique()) == (54, {"Number"}, 6)
+
+
+def test_world_population_prospects(export):
+    table = export("wpp/wpp_china_deaths.xlsx")
+    assert (len(table), set(table["year"]), set(table["year_width"])) == (200, set(range(1990, 2015, 5)), {5})
+
+
+def test_weekly_deaths(export, third_party):
+    table, raw = export("stmf/AUSstmfout.csv"), pd.read_csv(third_party / "exports/stmf/AUSstmfout.csv")
+    assert table["deaths"].sum() == pytest.approx(raw.query("Sex == 'b'")["Total"].sum())
+    assert table["age"].unique().tolist() == [0, 15, 65, 75, 85]
+
+
+def test_nci_age_period_cohort(export, third_party):
+    table = export("nci/nci_holford.csv")
+    raw = np.loadtxt(third_party / "exports/nci/nci_holford.csv", delimiter=",", skiprows=5)
+    assert table[["deaths", "exposure"]].to_numpy().tolist() == raw.reshape(-1, 2).tolist()
+    assert table[["age", "year"]].iloc[[0, 1, -1]].to_numpy().tolist() == [[50, 1935], [50, 1940], [80, 1965]]
+
+
+def test_pc_axis_total_is_the_sum_of_its_months(export):
+    table = export("pxweb/bfs_111.px", years="2020")
+    months = [f"Deaths in {month}" for month in calendar.month_name[1:]]
+    name = "demographic_characteristic_and_indicator"
+    summed = export("pxweb/bfs_111.px", years="2020", where={name: months}, sum_over=name)
+    assert table["deaths"].tolist() == summed["deaths"].tolist()
+
+
+def test_subtotals_of_sites_are_kept(third_party):
+    path = third_party / "cancer/saarland.csv.gz"
+    assert len(read(path)) == len(pd.read_csv(path))
 
 
 @pytest.mark.parametrize("name", ["bavaria.csv.gz", "germany_oral.csv", "seeds.csv", "australia.csv.gz"])

@@ -19,6 +19,10 @@ PathLike = str | os.PathLike[str]
 
 _UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\x00": lzma.open}
 _PIECE_BYTES = 1 << 24
+# Beyond this, a compressed stream is measured before any more of it is kept.
+_BYTES_ON_TRUST = 1 << 27
+# What producers pack beside a table.
+_ENCLOSURE = re.compile(r"(?i)__MACOSX|citation|read.?me|licen[cs]e|metadata|\.DS_Store|\.(pdf|docx?|html?)$")
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,7 +34,7 @@ _MARKS = (
 
 
 def load(path: PathLike) -> bytes:
-    """The content of a local file, unpacked if it is compressed or is a zip archive of one file."""
+    """The content of a local file, unpacked if it is compressed or is a zip archive of one table."""
     if re.match(r"[A-Za-z][\w+.-]+://", str(path)):
         raise DataError(f"{path} is an address. Only local files are read: download it first.")
     try:
@@ -103,21 +107,36 @@ def _read_bounded(stream: IO[bytes], path: PathLike, expected: int = 0) -> bytes
     return b"".join(pieces)
 
 
+def _unpacked(stream: IO[bytes], path: PathLike) -> bytes:
+    """A stream may unpack to any size, so a large one is first read through and thrown away."""
+    start = stream.read(_BYTES_ON_TRUST)
+    size = len(start)
+    if size < _BYTES_ON_TRUST:
+        require_size(size, path)
+        return start
+    del start
+    while piece := stream.read(_PIECE_BYTES):
+        size += len(piece)
+        require_size(size, path)
+    stream.seek(0)
+    return stream.read()
+
+
 def _unpack(content: bytes, path: PathLike) -> bytes:
     for magic, unpacker in _UNPACKERS.items():
         if content.startswith(magic):
             with unpacker(io.BytesIO(content)) as stream:  # type: ignore[operator]
-                content = _read_bounded(stream, path)
+                content = _unpacked(stream, path)
     if not content.startswith(b"PK\x03\x04"):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [item for item in archive.infolist() if not item.is_dir() and "__MACOSX" not in item.filename]
         require_size(sum(item.file_size for item in members), path)
-        names = [item.filename for item in members]
-        if "[Content_Types].xml" in names:
+        if not {"[Content_Types].xml", "content.xml"}.isdisjoint(item.filename for item in members):
             return content
-        if "content.xml" in names:
-            raise DataError(f"{path} is an OpenDocument file. Save it as xlsx or CSV.")
-        if len(names) != 1:
-            raise DataError(f"{path} is an archive of {len(names)} files ({listing(names)}). Unpack it and name one.")
-        return archive.read(members[0])
+        members = [item for item in members if not _ENCLOSURE.search(item.filename)] or members
+        if len(members) != 1:
+            names = listing(item.filename for item in members)
+            raise DataError(f"{path} is an archive of {len(members)} files ({names}). Unpack it and name one.")
+        with archive.open(members[0]) as stream:
+            return _unpacked(stream, path)

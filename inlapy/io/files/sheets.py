@@ -4,7 +4,7 @@ import csv
 import datetime
 import io
 import re
-import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,11 +12,13 @@ from typing import Any
 
 import pandas as pd
 
-from inlapy.errors import DataError, InlapyError, InputError
+from inlapy.errors import DataError
 from inlapy.io.files.content import PathLike, decode, require_rows
+from inlapy.io.files.formats import damage_named, frames_of, holds_frames, library, refuse_unread
 from inlapy.io.labels.codes import as_code, clean
 
-_XLSX, _XLS, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_ZIPPED = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
 _SAMPLED_CHARACTERS = 200_000
 _SAMPLED_LINES = 400
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -35,45 +37,22 @@ class Sheet:
 
 
 def is_text(content: bytes) -> bool:
-    return not (content.startswith((_XLSX, _XLS)) or is_parquet(content))
-
-
-def is_parquet(content: bytes) -> bool:
-    return content.startswith(_PARQUET) and b"\0" in content
+    return not (content.startswith((_ZIPPED, _XLS)) or holds_frames(content))
 
 
 def sheets_of(content: bytes, path: PathLike) -> list[Sheet]:
+    refuse_unread(content, path)
     if is_text(content):
         text = decode(content, path)
         return [split_text(text, find_separator(text), path)]
-    if is_parquet(content):
-        frame = read_parquet(content, path)
-        return [_sheet("", [list(frame.columns), *frame.itertuples(index=False)], path)]
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl complains about styles, which do not matter here.
-            sheets = list(_xlsx(content, path) if content.startswith(_XLSX) else _xls(content, path))
-    except (InlapyError, ImportError, MemoryError):
-        raise
-    except Exception as error:  # The two libraries raise a dozen unrelated types on a damaged file.
-        raise DataError(f"{path} is not a workbook that can be read, or has a password ({error}).") from None
+    if holds_frames(content):
+        frames = frames_of(content, path).items()
+        return [_sheet(name, [list(frame.columns), *frame.itertuples(index=False)], path) for name, frame in frames]
+    with damage_named(f"{path} is not a workbook that can be read, or has a password"):
+        sheets = list(_workbook(content, path))
     if not sheets:
         raise DataError(f"{path} has no sheets.")
     return sheets
-
-
-def read_parquet(content: bytes, path: PathLike) -> pd.DataFrame:
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        raise InputError(f"{path} is a Parquet file. To read it: pip install 'inlapy[parquet]'") from None
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-        require_rows(file.metadata.num_rows, path)
-        frame = file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError, UnicodeError) as error:
-        raise DataError(f"{path} is a damaged Parquet file ({error}).") from None
-    return frame.reset_index(drop=not any(frame.index.names))
 
 
 def find_separator(text: str) -> str:
@@ -116,8 +95,6 @@ def _cut(line: str, separator: str) -> list[str]:
 
 def split_text(text: str, separator: str, path: PathLike, first_line: int = 1) -> Sheet:
     require_rows(text.count("\n") - 1, path)
-    if re.match(r"\s*<(!doctype|html|\?xml|table)", text[:200], re.IGNORECASE):
-        raise DataError(f"{path} is a web page or XML, not a table. Open it in a spreadsheet and save it as xlsx.")
     sheet = Sheet("", [], [], separator)
     if separator in (" ", "  "):
         sheet.rows = [[clean(cell) for cell in _cut(line, separator)] for line in text.split("\n")]
@@ -138,6 +115,20 @@ def split_text(text: str, separator: str, path: PathLike, first_line: int = 1) -
 
 def _swallowed_rows(cell: str, separator: str) -> bool:
     return len(re.findall(re.escape(separator) + r"[\d.]+\n", cell)) > 1
+
+
+def _workbook(content: bytes, path: PathLike) -> Iterator[Sheet]:
+    if content.startswith(_XLS):
+        return _xls(content, path)
+    is_other = not {"content.xml", "xl/workbook.bin"}.isdisjoint(zipfile.ZipFile(io.BytesIO(content)).namelist())
+    return _ods_or_xlsb(content, path) if is_other else _xlsx(content, path)
+
+
+def _ods_or_xlsb(content: bytes, path: PathLike) -> Iterator[Sheet]:
+    calamine = library("python_calamine", "ods", "an OpenDocument or binary Excel workbook", path)
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    for name in book.sheet_names:
+        yield _sheet(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False), path)
 
 
 def _xlsx(content: bytes, path: PathLike) -> Iterator[Sheet]:

@@ -8,7 +8,7 @@ from math import inf, isnan, nan
 from typing import NamedTuple
 
 from inlapy.errors import listing
-from inlapy.io.labels.names import fold, is_total, is_unknown
+from inlapy.io.labels.names import fold, is_total, is_unknown, unmarked
 from inlapy.io.reading import OPEN, TOTAL, UNKNOWN, Reading, span
 
 OLDEST = 130
@@ -16,7 +16,8 @@ OLDEST = 130
 YOUNGEST_OPEN_GROUP = 75
 
 _UNITS = re.compile(
-    r"(?<![a-z])-? ?(j.{1,2}hrige?r?|years?(.olds?)?|yrs?|y$|jahren?|jahre?|ans?|anos?|ar|jaar|anni)\b|\u6b73"
+    r"(?<![a-z])-? ?(j.{1,2}hrige?r?|years?(.olds?)?|yrs?|y$|jahren?|jahre?|ans?|anos?|ara?|jaar|anni"
+    r"|vuotta|lata?|let)\b|\u6b73"
 )
 _FILLERS = re.compile(r"^(aged?s?|alter|from|von|de|[xnpa](?=_?\d))[ _.]*|\b(of age|old)\b")
 _N = r"([0-9]{1,3})"
@@ -33,6 +34,7 @@ _FORMS: list[tuple[str, Callable[..., tuple[float, float]]]] = [
     (rf"y{_N}", lambda low: (low, low + 1)),
 ]
 _ABOVE = re.compile(rf"(?:>|over|above|older than|more than|u.?ber|plus de|y_gt) ?{_N}")
+_INFANTS = re.compile(r"infants?|s.{1,2}uglinge|((in|on) )?(the )?(1st|first) year( of life)?|under one( year)?")
 _DASHED = re.compile(r"[0-9] ?[-\u2010-\u2015\u2212] ?(years?|yrs?)?$", re.IGNORECASE)
 MONTHS = re.split(" ", "jan|ene feb|fev mar|mrz apr|avr|abr may|mai|maj jun jul aug|ago sep oct|okt nov dec|dez|dic")
 
@@ -49,8 +51,12 @@ def parse_age(label: str) -> Age | None:
     """One label on its own, or None if it is no age."""
     if len(label) > 80:
         return None
-    text = re.sub("[\u2010-\u2015\u2212]", "-", fold(label))
+    label = re.sub(r"^\[([^,;]*)\]$", r"\1", label)  # WHO's [1-4].
+    text = re.sub("[\u2010-\u2015\u2212]", "-", fold(unmarked(label)))
+    if _INFANTS.fullmatch(text):
+        return Age(0, 1)
     text = re.sub(r"^(y[\w-]+|total|unk): ?.*", r"\1", text)  # Eurostat's code, followed by its label.
+    text = re.sub(r"^age [a-z ]+, ", "", text)  # Age at time of death, 1 to 4 years.
     if is_unknown(text) or text == "999":
         return Age(UNKNOWN, 1)
     if text in ("y_open", "open-ended age class", "offene altersklasse"):
@@ -58,7 +64,7 @@ def parse_age(label: str) -> Age | None:
     text, units = _UNITS.subn(" ", text)
     text = " ".join(_FILLERS.sub("", text).split())
     age = _interval(text, bare=not units)
-    if age is None and is_total(label):
+    if age is None and (is_total(label) or is_total(text)):
         return Age(TOTAL, 1)
     return age if age and age.lower <= OLDEST and not age.width <= 0 else None
 

@@ -9,7 +9,9 @@ from inlapy.errors import DataError, unknown
 AXES = ("age", "year")
 MEASURES = ("deaths", "exposure")
 BOUNDS = ("deaths_low", "deaths_high")
-AMOUNTS = (*MEASURES, *BOUNDS)
+# Where borders changed on 1 January, the population inside the old ones. It serves only for mid-year averages.
+FORMER = "former_population"
+AMOUNTS = (*MEASURES, *BOUNDS, FORMER)
 CORE = ("age", "age_width", "year", "year_width", *AMOUNTS)
 
 # Patterns match a whole folded name. A dot stands where an umlaut may have been damaged. The first match counts.
@@ -19,13 +21,15 @@ _PATTERNS = {
     "remark": r"notes?|footnotes?|(obs )?flags?( and footnotes)?|obs status|conf status|dataflow|last update|freq"
     r"|remarks?|comments?|(an|be)merkung(en)?"
     r"|time frequency|structure( id| name)?|observation (status|value).*|confidentiality status.*|openinterval",
-    "age": r"(\w+ year |\w+ )?(ages?|age ?(group|grp|gr|class|band|cat|category|range)s?)( codes?| labels?)?"
+    "age": r"(?!(all|unknown|median|mean|average) )(\w+ year |\w+ )?"
+    r"(ages?|age ?(group|grp|gr|class|band|cat|category|range)s?)( codes?| labels?| name)?"
     r"|age (recode|at|in|of|years|start|from|lower|\d).*|alter|alters(jahre?|gruppen?|klassen?)\b.*"
-    r"|(grupos? de )?edad|(classe|groupe|tranche) d age|alder|leeftijd|eta|idade",
+    r"|(grupos? de )?edad|(classe|groupe|tranche) d age|alder|leeftijd|eta|idade|ika|aldur|wiek|vek|vanus",
     "year": r"(calendar |diagnosis |death |registration )?(years?|yr|periods?)( codes?| labels?)?|time( period)?"
     r"|years? of (death|diagnosis|dx|registration|incidence|occurrence).*|(berichts|diagnose|sterbe|kalender)?jahre?"
-    r"|zeit(raum)?|stichtag|annee|periode|ano|periodo|anno|ar|jaar|vuosi|rok",
-    "sex": r"(sex|gender)( codes?| labels?)?|geschlecht|sexe|sexo|sesso|kon|kjonn|geslacht",
+    r"|zeit(raum)?|stichtag|annee|periode|ano|periodo|anno|ar|jaar|vuosi|rok|aasta|tid|perioden|ref date"
+    r"|reference (period|date)",
+    "sex": r"(sex|gender)( codes?| labels?| name)?|geschlecht|sexe|sexo|sesso|kon|kjonn|geslacht|sukupuoli|kyn",
     "deaths": r"((number|no|num|n|total|observed|new|incident|cancer) (of )?)?(deaths?|cases?|events?)"
     r"( counts?| n| number| total)?|n(deaths|cases)|observed|incidence|dead|died|dths?|gestorbene|sterbef.{1,2}lle"
     r"|todesf.{1,2}lle|f.{1,2}lle|fallzahl(en)?|neuerkrankungen|deces|defunciones|muertes|casos|decessi|dode|doda",
@@ -33,7 +37,7 @@ _PATTERNS = {
     r"( at risk| to risk| size| counts?| estimates?| total| in thousands| thousands| 1000s?| 000s?)?"
     r"|(person|pers|p) ?(years?|yrs?|time)( at risk)?|py|pyar|risk ?time|at risk|expo|denominator"
     r"|bev.{1,2}lkerung(sstand)?|einwohner(zahl)?|personenjahre|poblacion|popolazione|befolkning|bevolking",
-    "value": r"(obs )?values?|counts?|n|number|frequency|anzahl|wert",
+    "value": r"(obs )?values?|val|counts?|n|number|frequency|anzahl|wert",
 }
 _ROLES = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 _PLACE = re.compile(r"geo( .*)?|geopolitical entity.*|regions?|country|state|county|area|district|row ?names")
@@ -42,18 +46,31 @@ _CAUSE = re.compile(r".*(site|cause|icd|cancer|diagnos|disease|histolog|morpholo
 _OF_PEOPLE = re.compile(
     r"\b(regions?|country|state|county|area|district|province|municipality|residence|registry|race|ethnicity|marital)\b"
 )
+_CODE = re.compile(r"(codes?|kode|nummer|fips|\bid|\bnr|\bno|\bkey|\bags|\bindex|\brank|\blist)\b|\biso|zip")
 _RATE = re.compile(
     r"(?i)\b((rates?|asr)\b|(per|pro|je|pour|por) (1|thousand|million|tausend|mille))|/ ?100|000 (pop|inh)|%"
 )
 # The last line is for Eurostat, whose code for all causes is A-R_V-Y.
-_TOTAL = re.compile(
-    r"(grand |sub ?)?totals?|totale|totalt|totaal|sum|summe|alle|overall|ensemble|i alt|all(?! other)( .*)?"
-    r"|(.* )?(insgesamt|gesamt|zusammen)( .*)?|total .*|.* total"
-    r"|(eu|ea|eea)\d\d( .*)?|efta|a r v y|(european (union|economic area|free trade)|euro area).*"
+_PLAIN_TOTAL = re.compile(
+    r"(grand |sub ?)?totals?|tot|totale|totalt|totaal|sum|summe|alle?|overall|ensemble|i alt|insgesamt|gesamt|zusammen"
+    r"|yhteensa|alls|(eu|ea|eea)\d\d( .*)?|efta|a r v y|(european (union|economic area|free trade)|euro area).*"
+)
+_SOME_TOTAL = re.compile(r"all(?! other) .*|(.* )?(insgesamt|gesamt|zusammen)( .*)?|total .*|.* total")
+# Words that do not narrow a total down to a part of its column.
+_OF_ANY_TOTAL = re.compile(
+    r"all|total|grand|insgesamt|gesamt|zusammen|of|and|the|both|combined|causes?|deaths?|sites?|ages?|sexes|genders?"
+    r"|races?|origins|ethnicities|persons|people|population|groups|categories|types|stages|regions|areas|countries"
+    r"|counties|districts|states|national|years"
+)
+# So many letters match a plural to its singular.
+_STEM = 4
+_FOOTNOTE_MARK = re.compile(
+    r"(?<=\S)(\s*(\*+|[\u2020\u2021]|[\u00b9\u00b2\u00b3\u2070-\u207e]+\)?|\((\d\d?|[a-z])\)|\[(note )?(\d\d?|[a-z])\])"
+    r"|\s(\d|[a-z])\))+$"
 )
 _UNKNOWN = re.compile(
     r"(age |alter |sex )?(unknown|unbekannt|not (stated|specified|known|reported)|unspecified|missing)( age| sex)?"
-    r"|unk( unknown)?|ns|na|n a|nan|ohne angabe|inconnu|desconocid[ao]|no consta|"
+    r"|([npd] )?unk( unknown)?|ns|na|n a|nan|ohne angabe|inconnu|desconocid[ao]|no consta|"
 )
 
 
@@ -65,6 +82,11 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
+def unmarked(label: str) -> str:
+    """Without a footnote mark. A raised digit must go before `fold` makes it part of a number."""
+    return _FOOTNOTE_MARK.sub("", label) if len(label) < 300 and not label.startswith("[") else label
+
+
 def words(text: object) -> str:
     """A name as folded words between single spaces."""
     return " ".join(re.findall(r"(?:[^\W_]|\ufffd)+", fold(str(text)[:300])))
@@ -72,6 +94,7 @@ def words(text: object) -> str:
 
 def role_of(name: object) -> str | None:
     """One of the tidy table's columns, or `value`, `derived` or `remark`."""
+    name = unmarked(str(name))
     whole = words(name)
     if whole.replace(" ", "_") in CORE:
         return whole.replace(" ", "_")
@@ -90,17 +113,38 @@ def names_dimension(name: str) -> bool:
     return role_of(name) in ("age", "year", "sex") or bool(_PLACE.fullmatch(words(name)))
 
 
+def names_code(name: str) -> bool:
+    """Whether a column of numbers is named as one of codes, or of things that have codes."""
+    text = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    return bool(_CODE.search(text) or _OF_PEOPLE.search(text)) or names_dimension(name) or names_cause(name)
+
+
 def names_cause(name: str) -> bool:
     """Whether a column splits the deaths and not the people, so that its levels share one population."""
     return bool(_CAUSE.fullmatch(words(name))) and not _OF_PEOPLE.search(words(name))
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(words(label)))
+    """Whether a label speaks of a total. It may be the total of anything, as Total cancers is."""
+    text = words(unmarked(label))
+    return bool(_PLAIN_TOTAL.fullmatch(text) or _SOME_TOTAL.fullmatch(text)) or label == "_T"
+
+
+def is_total_of(label: str, column: str) -> bool:
+    """Whether a label can only mean the total of its column: Total, All causes, or All towns under Town."""
+    text = words(unmarked(re.sub(r"\s*[(\[][^(\[]*[)\]]$", "", label) or label))
+    if _PLAIN_TOTAL.fullmatch(text) or label == "_T":
+        return True
+    own = {word[:_STEM] for word in words(column).split()}
+    if re.search("site|cancer|tumou?r|topograph", words(column)):  # Every level is then a cancer.
+        own |= {word[:_STEM] for word in ("cancers", "malignant", "neoplasms", "tumours")}
+    return is_total(label) and all(_OF_ANY_TOTAL.fullmatch(word) or word[:_STEM] in own for word in text.split())
 
 
 def is_unknown(label: str) -> bool:
-    return bool(_UNKNOWN.fullmatch(words(label))) and (not label or label in "?." or bool(words(label)))
+    return bool(_UNKNOWN.fullmatch(words(unmarked(label))) or label == "_U") and (
+        not label or label in "?." or bool(words(label))
+    )
 
 
 def plain_name(name: str) -> str:
@@ -115,6 +159,7 @@ def find_column(name: object, columns: Iterable[object]) -> str | None:
     if name in columns:
         return str(name)
     loose = [column for column in columns if words(column) in (words(name), words(plain_name(str(name))))]
+    loose = loose or [column for column in columns if plain_name(str(column)) in (name, f"{name}_name")]
     if len(loose) == 1:
         return str(loose[0])
     return role if (role := role_of(name)) in columns else None

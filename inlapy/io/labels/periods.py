@@ -5,15 +5,16 @@ from itertools import pairwise
 from math import isnan, nan
 from typing import NamedTuple
 
+from inlapy.errors import listing
 from inlapy.io.labels.ages import MONTHS
-from inlapy.io.labels.names import fold, is_total, is_unknown
-from inlapy.io.reading import TOTAL, UNKNOWN, Reading, span
+from inlapy.io.labels.names import fold, is_total, is_unknown, unmarked
+from inlapy.io.reading import TOTAL, UNKNOWN, Reading, flag, span
 
 _LONGEST_PERIOD = 50
 # A series of two-digit periods that starts at or after this year started in the 1900s.
 _CENTURY_PIVOT = 40
 _YEAR = r"(1[5-9][0-9]{2}|2[01][0-9]{2})"
-_DECORATION = re.compile(r"^(x|y|yr|year|jahr)[ _]?(?=[0-9])| ?(\((prov|prel|final|vorl|p\)).*|\*+| [pre]|\u5e74)$")
+_DECORATION = re.compile(r"^(x|y|yr|year|jahr)[ _]?(?=[0-9])| ?(\((prov|prel|final|vorl|p\)).*|\*+|[pre]|\u5e74)$")
 
 
 class Period(NamedTuple):
@@ -29,7 +30,7 @@ def parse_period(label: str) -> Period | None:
     """One label on its own, or None if it is not plainly a year, a period or a date."""
     if len(label) > 80:
         return None
-    text = _DECORATION.sub("", re.sub("[\u2010-\u2015\u2212]", "-", fold(label)))
+    text = _DECORATION.sub("", re.sub("[\u2010-\u2015\u2212]", "-", fold(unmarked(label))))
     if found := re.fullmatch(rf"{_YEAR}([.,]0+|\+)?", text):
         return Period(int(found[1]), nan)
     if found := re.fullmatch(rf"{_YEAR} ?(-|/|_|to|bis) ?([0-9]{{2}}|[0-9]{{4}})", text):
@@ -40,7 +41,7 @@ def parse_period(label: str) -> Period | None:
     if found := re.fullmatch(r"([0-9]{2}) ?- ?([0-9]{2})", text):
         width = 1 + (int(found[2]) - int(found[1])) % 100
         return Period(int(found[1]), width, short=True) if width <= _LONGEST_PERIOD else None
-    # The Human Mortality Database lists a year twice when borders change: 1959- before, and 1959+ after.
+    # Where borders changed, 1959- is the count before the change and 1959+ the one after it.
     if is_unknown(text) or re.fullmatch(rf"{_YEAR}-", text):
         return Period(UNKNOWN, 1)
     return Period(TOTAL, 1) if is_total(text) else _date(text)
@@ -64,7 +65,14 @@ def _date(text: str) -> Period | None:
 
 def parse_periods(labels: list[str], reading: Reading, widths_given: bool = False) -> list[Period | None]:
     """The labels of one column, each read in the light of the others. Any plain number may stand for a time."""
-    periods = [parse_period(label) or _plain_number(label) for label in labels]
+    if months := months_among(labels):
+        years = [label for label in labels if label not in months and (own := parse_period(label)) and own.lower > 0]
+        keep = f", or keep the years with {flag('where', 'year=' + ','.join(years))}" * bool(years)
+        raise reading.error(
+            f"{listing(months, 3)} seem to be months, quarters or weeks. Download whole years{keep}, or give the year "
+            "and its part a column each and add the parts up with --sum-over."
+        )
+    periods = _without_shared_ends([parse_period(label) or _plain_number(label) for label in labels], reading)
     real = [period for period in periods if period and period.lower > TOTAL]
     if any(period.moment for period in real) and any(period.width > 1 for period in real):
         return [None if period and period.moment else period for period in periods]  # A period turned into a date.
@@ -83,6 +91,27 @@ def parse_periods(labels: list[str], reading: Reading, widths_given: bool = Fals
         )
         for period in periods
     ]
+
+
+def months_among(labels: list[str]) -> list[str]:
+    """Labels for parts of a year. 2019.25 is a time and 2001-05 a period, unless the other labels say otherwise."""
+    lettered = [label for label in labels if re.fullmatch(rf"{_YEAR}[- ]?[MQWKmqwk][0-9]{{1,2}}", label)]
+    fractions = [label for label in labels if re.fullmatch(rf"{_YEAR}\.0*[1-9][0-9]*", label)]
+    dotted = [label for label in fractions if re.fullmatch(r"\.(0[1-9]|1[0-2]?)", label[4:])]
+    dashed = [label for label in labels if re.fullmatch(rf"{_YEAR}[-/](0[1-9]|1[0-2])", label)]
+    follow = any(f"{label[:5]}{int(label[5:]) + 1:02}" in dashed for label in dashed)
+    return lettered + dotted * (dotted == fractions) + dashed * follow
+
+
+def _without_shared_ends(periods: list[Period | None], reading: Reading) -> list[Period | None]:
+    """1990-1995 before 1995-2000 is five years long."""
+    ranges = sorted({period for period in periods if period and period.width > 1 and not period.short})
+    touch = all(first.lower + first.width - 1 == second.lower for first, second in pairwise(ranges))
+    # Moving sums over three years also share their ends if every second one is given.
+    if len(ranges) < 2 or not touch or any(period.width - 1 not in (1, 5, 10) for period in ranges):
+        return periods
+    reading.note(f"periods such as {span(*ranges[0][:2])} share their ends, so each stops short of its last year.")
+    return [period._replace(width=period.width - 1) if period and period in ranges else period for period in periods]
 
 
 def _plain_number(label: str) -> Period | None:

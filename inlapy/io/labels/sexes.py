@@ -2,17 +2,17 @@
 
 import re
 
-from inlapy.io.labels.names import is_total, is_unknown, words
-from inlapy.io.reading import Reading
+from inlapy.io.labels.names import is_total, is_unknown, unmarked, words
+from inlapy.io.reading import Reading, flag
 
 _WORDS = {
     "female": re.compile(
         r"f|w|k|v|females?|wom[ae]n|girls?|weiblich|frauen|femmes?|feminin|mujer(es)?|femmine|donne|kvinn[eo]r"
-        r"|kvinder|vrouw(en)?|\u5973\u6027?"
+        r"|kvinder|naiset|konur|vrouw(en)?|\u5973\u6027?"
     ),
     "male": re.compile(
         r"m|h|males?|m[ae]n|boys?|m.{1,2}nnlich|m.{1,2}nner|hommes?|masculin|hombres?|varones|maschi|uomini|menn"
-        r"|m(ae|\u00e6)nd|mannen|\u7537\u6027?"
+        r"|m(ae|\u00e6)nd|mannen|miehet|karlar|\u7537\u6027?"
     ),
     "total": re.compile(
         r"t|b|both( sexes| genders)?|(fe)?males? (and )?(fe)?males?|(wo)?men and (wo)?men|persons|beide( geschlechter)?"
@@ -25,7 +25,7 @@ _ISO_CODES = {"1": "male", "2": "female", "9": "unknown"}
 
 def parse_sex(label: str) -> str | None:
     """female, male, total or unknown, or None for a label that is not a word for one of them."""
-    text = words(re.sub(r"^[A-Z]+: ?", "", label))
+    text = words(re.sub(r"^[A-Z]+: ?|(?i: \((persons?|number)\))$", "", unmarked(label)))
     sex = next((sex for sex, pattern in _WORDS.items() if pattern.fullmatch(text)), None)
     return sex or ("total" if is_total(label) else "unknown" if is_unknown(label) else None)
 
@@ -47,6 +47,6 @@ def parse_sexes(labels: list[str], reading: Reading) -> list[str]:
     elif left:
         reading.note(
             f"the sexes {', '.join(sorted(left)[:5])} were left as they are. "
-            f"Name them with --label, as in --label sex:{min(left)}=female."
+            f"Name them with --label, as in {flag('label', f'sex:{min(left)}=female')}."
         )
     return [sexes[label] or label for label in labels]

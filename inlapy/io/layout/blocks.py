@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -10,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import unknown
-from inlapy.io.files.cells import blank, labelled, labels_of, rows_where
+from inlapy.io.files.cells import blank, labelled, labels_of, recoded, rows_where
 from inlapy.io.files.content import PathLike, decode, require_rows
+from inlapy.io.files.formats import refuse_unread
 from inlapy.io.files.sheets import Sheet, find_separator, is_text, sheets_of, split_text
-from inlapy.io.labels.names import AMOUNTS, role_of
+from inlapy.io.labels.names import AMOUNTS, MEASURES, role_of
 from inlapy.io.labels.numbers import MISSING, decimal_evidence, is_number, to_numbers
 from inlapy.io.layout.extent import ROWS_EXAMINED, Layout, Row, extent, find_layout, is_comment
 from inlapy.io.reading import Reading, counted
@@ -35,10 +37,41 @@ class Block:
     separator: str = ""
     decimal: str | None = None
 
+    def columns(self) -> list[tuple[str, pd.Series]]:
+        """Each column under its lowest heading."""
+        return [] if self.body is None else [(name, self.body[at]) for at, name in enumerate(self.header[-1])]
 
-def blocks_of(content: bytes, path: PathLike, reading: Reading, stacked: bool) -> list[Block]:
+    def with_columns(self, columns: Sequence[tuple[str, object]]) -> "Block":
+        """The same lines with other columns, under one row of headings."""
+        assert self.body is not None
+        body = pd.DataFrame({at: pd.Series(cells).reset_index(drop=True) for at, (_, cells) in enumerate(columns)})
+        return replace(self, header=[[name for name, _ in columns]], body=body.set_axis(self.body.index))
+
+
+Cut = Callable[[Sheet, Reading], Block | None]
+
+
+def block_of_frame(name: str, frame: pd.DataFrame) -> Block:
+    """Its rows are numbered from 1."""
+    columns = {at: _as_cells(cells) for at, (_, cells) in enumerate(frame.items())}
+    body = pd.DataFrame(columns).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return Block(name, [], [list(map(str, frame.columns))], body if body.size else None, [], decimal=".")
+
+
+def _as_cells(column: pd.Series) -> np.ndarray | pd.Categorical:
+    is_amount = role_of(column.name) in (*MEASURES, "value") or (column.dtype.kind == "f" and not role_of(column.name))
+    if is_amount and column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    return recoded(column, str)
+
+
+def blocks_of(
+    content: bytes, path: PathLike, reading: Reading, stacked: bool, own_cut: Cut = lambda *_: None
+) -> list[Block]:
+    """`own_cut` is asked first, for sheets whose layout is a producer's own."""
     if not is_text(content):
-        return [_cut(sheet, reading, stacked) for sheet in sheets_of(content, path)]
+        return [own_cut(sheet, reading) or _cut(sheet, reading, stacked) for sheet in sheets_of(content, path)]
+    refuse_unread(content, path)
     large = len(content) > BYTES_FOR_SCANNER
     if large and not reading.choices.encoding:
         with contextlib.suppress(UnicodeDecodeError):
@@ -49,7 +82,8 @@ def blocks_of(content: bytes, path: PathLike, reading: Reading, stacked: bool) -
         raise reading.error("the file is empty.")
     if large and (plain := text.encode()) != content and (block := _cut_large(plain, path, reading, stacked)):
         return [block]
-    return [_cut(split_text(text, find_separator(text), path), reading, stacked)]
+    sheet = split_text(text, find_separator(text), path)
+    return [own_cut(sheet, reading) or _cut(sheet, reading, stacked)]
 
 
 def _cut(sheet: Sheet, reading: Reading, stacked: bool) -> Block:
@@ -60,9 +94,12 @@ def _cut(sheet: Sheet, reading: Reading, stacked: bool) -> Block:
     rows, lines = [sheet.rows[at] for at in kept], [sheet.lines[at] for at in kept]
     header = _header(sheet, layout, rows)
     _check_lengths(header, rows, lines, sheet.separator, reading)
+    return _block(sheet, layout, header, body_of(rows, lines), reading)
+
+
+def body_of(rows: list[Row], lines: Sequence[int]) -> pd.DataFrame:
     columns = (np.array(cells, dtype=object) for cells in zip_longest(*rows, fillvalue=""))
-    body = pd.DataFrame({at: labelled(*pd.factorize(cells)) for at, cells in enumerate(columns)}, index=lines)
-    return _block(sheet, layout, header, body, reading)
+    return pd.DataFrame({at: labelled(*pd.factorize(cells)) for at, cells in enumerate(columns)}, index=lines)
 
 
 def _header(sheet: Sheet, layout: Layout, rows: list[Row]) -> list[Row]:
@@ -201,12 +238,12 @@ def settle_decimal(block: Block, reading: Reading, counts: bool) -> None:
     elif (mark == "," and separator == ",") or (counts and (mark == ".") == (separator == ";")):
         reading.decimal = "," if mark == "." else "."
         reading.note(
-            f"{doubtful} was read as {doubtful.replace(mark, '')}. If it is a fraction, give --decimal '{mark}'."
+            f'{doubtful} was read as {doubtful.replace(mark, "")}. If it is a fraction, give --decimal "{mark}".'
         )
     else:
         raise reading.error(
             f"{doubtful} could be {doubtful.replace(mark, '')} or a fraction. "
-            "Name the decimal mark with --decimal '.' or --decimal ','."
+            'Name the decimal mark with --decimal "." or --decimal ",".'
         )
 
 

@@ -9,8 +9,7 @@ from inlapy.errors import InputError
 from inlapy.io.files.cells import distinct
 from inlapy.io.labels.numbers import BOUND, DASHES, FLAGGED, MISSING, SUPPRESSED, WITHHELD
 from inlapy.io.layout.blocks import column_numbers
-from inlapy.io.producers.rules import dash_is_zero, suppression_limit
-from inlapy.io.reading import Reading, counted
+from inlapy.io.reading import Reading, counted, flag
 from inlapy.support.arrays import Floats
 
 _RANGE = re.compile(r"([0-9]{1,6}) ?(?:-|\u2013|to) ?([0-9]{1,6})")
@@ -57,8 +56,8 @@ def _parse_labels(labels: list[str], codes: np.ndarray, column: pd.Series, readi
             parsed[1:, at] = bounds or np.nan
         elif sign not in MISSING and sign not in WITHHELD:
             raise reading.error(
-                f"{column.name} must be a number, but is {labels[at][:40]!r}. If that is a sign for a hidden "
-                f"or missing value, say so, as in --label '{column.name}:{labels[at][:40]}=suppressed'.",
+                f"{column.name} must be a number, but is {labels[at][:40]!r}. If that is a sign for a missing "
+                f"or a suppressed value, say so, as in {flag('label', f'{column.name}:{labels[at][:40]}=NA')}.",
                 line,
             )
         elif sign:
@@ -72,7 +71,8 @@ def _is_small_range(sign: str) -> bool:
 
 
 def _dash(many: str, reading: Reading, line: object) -> float:
-    meaning = reading.choices.dash or ("zero" if dash_is_zero(reading.title + reading.small_print) else None)
+    meaning = reading.choices.dash or reading.dash
+    reading.used.add("dash")
     if meaning is None:
         raise reading.error(f"a dash, in {many}, could be zero or missing. Give --dash zero or --dash missing.", line)
     reading.note(f"read a dash in {many} as {meaning}.")
@@ -82,6 +82,7 @@ def _dash(many: str, reading: Reading, line: object) -> float:
 def _bounds(sign: str, shows_zero: bool, reading: Reading, line: object) -> tuple[int, int] | None:
     """A table that prints its zeros does not hide them."""
     chosen = reading.choices.suppressed
+    reading.used.add("suppressed")
     if chosen == "missing":
         return None
     found = _RANGE.fullmatch(sign if chosen is None else str(chosen))
@@ -90,7 +91,7 @@ def _bounds(sign: str, shows_zero: bool, reading: Reading, line: object) -> tupl
     if chosen is not None:
         raise InputError(f"suppressed must be a range such as 1-9 or 'missing', not {chosen!r}.")
     stated = BOUND.fullmatch(sign)
-    limit = int(stated[2]) - (stated[1] == "<") if stated else suppression_limit(reading.small_print)
+    limit = int(stated[2]) - (stated[1] == "<") if stated else _largest_hidden(reading)
     if limit is None or limit < 0:
         raise reading.error(
             f"{sign!r} hides a count, and the file does not say how large. Give its bounds, as in --suppressed 1-9, "
@@ -98,3 +99,13 @@ def _bounds(sign: str, shows_zero: bool, reading: Reading, line: object) -> tupl
             line,
         )
     return min(int(shows_zero), limit), limit
+
+
+def _largest_hidden(reading: Reading) -> int | None:
+    """By the small print, or else by the producer's custom."""
+    text = " ".join(reading.small_print.lower().split())
+    pattern = r"(?:suppress|not displayed|not shown)[^.]{0,120}?(?:fewer|less) than (\d{1,3}) (?:cases|deaths|events)"
+    limits = {int(limit) - 1 for limit in re.findall(pattern, text)}
+    if not limits:
+        return reading.largest_suppressed
+    return limits.pop() if len(limits) == 1 else None

@@ -8,7 +8,7 @@ from itertools import groupby, islice, pairwise
 
 from inlapy.io.files.sheets import Sheet
 from inlapy.io.labels.ages import parse_age
-from inlapy.io.labels.names import MEASURES, names_dimension, role_of
+from inlapy.io.labels.names import MEASURES, is_total, is_unknown, names_dimension, role_of, words
 from inlapy.io.labels.numbers import is_number, is_value
 from inlapy.io.labels.periods import parse_period
 from inlapy.io.labels.sexes import parse_sex
@@ -95,9 +95,13 @@ def _above_data(rows: list[Row], top: list[int], width: int, aligned: bool) -> t
             candidates += [at] * reaches
         elif candidates and at > anchor and filled(row) > 1 and _is_data(row, width):
             return candidates, at
-        elif reaches and (not any(map(is_number, row)) or names_dimension(row[0])):
+        elif reaches and (not any(map(is_number, row)) or names_dimension(row[0]) or _names_axis(row)):
             candidates.append(at)
     return candidates, None
+
+
+def _names_axis(row: Row) -> bool:
+    return any(words(cell) in ("age", "age group", "year", "sex") for cell in row)
 
 
 def _is_data(row: Row, width: int) -> bool:
@@ -114,7 +118,8 @@ def _is_axis(row: Row, above: Row, width: int) -> bool:
     """Whether a row that ends in years or ages heads the table, and is not data that happens to look so."""
     positions = [at for at, cell in enumerate(row) if cell]
     run = max(_run_of_periods(row, positions), _run_of_ages(row, positions), key=len)
-    stub = [cell for cell in row[: run[0]] + row[run[-1] + 1 :] if cell] if run else []
+    after = [cell for cell in row[run[-1] + 1 :] if not is_total(cell) and not is_unknown(cell)] if run else []
+    stub = [cell for cell in row[: run[0]] + after if cell] if run else []
     if not run or any(is_number(cell) or parse_age(cell) or parse_sex(cell) for cell in stub):
         return False
     invited = any(map(names_dimension, stub)) or (not stub and run[0] > 0)

@@ -1,34 +1,53 @@
 """From a long table of labels and signs to one of numbers. Totals and unknown ages are still in it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from inlapy.errors import listing
-from inlapy.io.files.cells import distinct, labelled, labels_of, recoded
+from inlapy.errors import DataError, listing
+from inlapy.io.files.cells import distinct, labelled
 from inlapy.io.labels.ages import looks_like_date, parse_ages
-from inlapy.io.labels.codes import as_code
-from inlapy.io.labels.names import AMOUNTS, AXES, BOUNDS, CORE, MEASURES, find_column, plain_name, words
+from inlapy.io.labels.names import AMOUNTS, AXES, BOUNDS, CORE, MEASURES, plain_name, words
 from inlapy.io.labels.numbers import MISSING
 from inlapy.io.labels.periods import parse_periods
 from inlapy.io.labels.sexes import parse_sexes
 from inlapy.io.layout.blocks import column_numbers
 from inlapy.io.layout.counts import parse_counts
+from inlapy.io.layout.matching import wanted_rows
 from inlapy.io.layout.roles import with_roles
 from inlapy.io.layout.table import typed
 from inlapy.io.layout.units import unit_of
-from inlapy.io.reading import TOTAL, Reading
+from inlapy.io.reading import TOTAL, Reading, flag
 
 _PARSERS: dict[str, Callable] = {"age": parse_ages, "year": parse_periods}
 _EXAMPLES = {"age": "an age such as 5, 0-4 or 85+", "year": "a year or a period such as 1990 or 1958-62"}
 
 
 def interpret(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.DataFrame:
-    table = with_roles(table, reading, from_file).copy(deep=False)
-    for wanted, replacements in reading.choices.labels.items():
-        if name := find_column(wanted, table.columns):
-            table[name] = _relabelled(table[name], wanted, replacements, reading)
+    table = with_roles(table, reading, from_file)
+    notes = list(reading.notes)
+    try:
+        return _parsed(table, reading, from_file)
+    except DataError:
+        if wanted_rows(table, reading).all():
+            raise
+    reading.notes[:] = notes
+    return _parsed(_with_unwanted_rows_blank(table, reading), reading, from_file)
+
+
+def _with_unwanted_rows_blank(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Rows that --where excludes are not judged. They keep their strata, which show how the deaths are split."""
+    table = table[wanted_rows(table, reading, AXES)].copy()
+    wanted = wanted_rows(table, reading)
+    like_wanted = np.where(wanted, np.arange(len(table)), wanted.argmax())
+    for name in [name for name in CORE if name in table]:
+        table[name] = table[name].array.take(np.where(wanted | (name not in AMOUNTS), like_wanted, -1), allow_fill=True)
+    return table
+
+
+def _parsed(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.DataFrame:
+    table = table.copy(deep=False)
     if "sex" in table:
         codes, labels = distinct(table["sex"])
         sexes = parse_sexes(labels, reading)
@@ -40,12 +59,6 @@ def interpret(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.Data
                 table[name] = pd.Series(values, table.index, copy=False)
     _parse_amounts(table, reading)
     return _with_plain_strata(table, reading) if from_file else table
-
-
-def _relabelled(column: pd.Series, wanted: str, replacements: Mapping, reading: Reading) -> pd.Categorical:
-    changes = {as_code(old).casefold(): as_code(new) for old, new in replacements.items()}
-    reading.used |= {f"label {wanted}:{label.casefold()}" for label in labels_of(column) if label.casefold() in changes}
-    return recoded(column, lambda label: changes.get(label.casefold(), label))
 
 
 def _intervals(table: pd.DataFrame, axis: str, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +73,8 @@ def _intervals(table: pd.DataFrame, axis: str, reading: Reading) -> tuple[np.nda
         others = f" Nor are {listing(repr(labels[at][:30]) for at in unread if at != codes[row])}." * (len(unread) > 1)
         raise reading.error(
             f"{label!r} is not {_EXAMPLES[axis]}.{others}{cause} Say what it stands for with "
-            f"--label '{axis}:{label}=...', or name another column with --column {axis}=NAME.",
+            f"{flag('label', f'{axis}:{label}=...')}, leave it out with {flag('label', f'{axis}:{label}=unknown')}, "
+            f"or name another column with --column {axis}=NAME.",
             table.index[row],
         )
     lowers, widths = (np.array([interval[part] for interval in parsed], dtype=float) for part in (0, 1))

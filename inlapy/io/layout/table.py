@@ -10,10 +10,18 @@ import pandas as pd
 from inlapy.errors import listing
 from inlapy.io.files.cells import distinct
 from inlapy.io.files.content import PathLike, load
-from inlapy.io.files.sheets import is_parquet, read_parquet
+from inlapy.io.files.formats import frames_of, holds_frames
 from inlapy.io.labels.names import is_total
 from inlapy.io.labels.numbers import MISSING, whole_if_possible
-from inlapy.io.layout.blocks import Block, blocks_of, column_numbers, note_margins, pick_sheet, settle_decimal
+from inlapy.io.layout.blocks import (
+    Block,
+    block_of_frame,
+    blocks_of,
+    column_numbers,
+    note_margins,
+    pick_sheet,
+    settle_decimal,
+)
 from inlapy.io.reading import Choices, Reading
 
 # A leading zero, or more digits than a float holds.
@@ -30,8 +38,9 @@ def read_table(
     """
     reading = Reading(Path(path).name, Choices(sheet=sheet, encoding=encoding, decimal=decimal))
     content = load(path)
-    if is_parquet(content):
-        table = read_parquet(content, path)
+    if holds_frames(content):
+        frames = frames_of(content, path)
+        table = frames[_only_table([block_of_frame(*named) for named in frames.items()], reading).name]
     else:
         block = _only_table(blocks_of(content, path, reading, stacked=False), reading)
         assert block.body is not None

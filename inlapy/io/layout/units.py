@@ -2,17 +2,10 @@
 
 import re
 
-from inlapy.io.labels.names import MEASURES, fold, names_rate, words
-from inlapy.io.producers.rules import measure_in
+from inlapy.io.labels.names import MEASURES, fold, names_rate
+from inlapy.io.labels.quantities import measure_in, multiplier
 from inlapy.io.reading import Reading
 
-# A heading is short, so any mention counts. These match its words, and the first that fits holds.
-_IN_HEADINGS = {
-    1_000_000: re.compile(r"\b(millions?|millionen|mio|x?1 ?000 ?000s?)\b"),
-    100_000: re.compile(r"\b(hundred thousands?|x?100 ?000s?)\b"),
-    10_000: re.compile(r"\bx?10 ?000s?\b"),
-    1000: re.compile(r"\b(thousands?|tausend|tsd|ths|milliers|x?1 ?000s?|000s?)\b"),
-}
 # A title may also speak of Thousand Oaks, or of a rate per million.
 _IN_TITLES = {
     1_000_000: re.compile(r"\bmillions\b|\bin (millionen|mio)\b|(\(|measure )million\b"),
@@ -24,11 +17,12 @@ _IN_TITLES = {
 
 
 def unit_of(measure: str, present: list[str], reading: Reading) -> int:
-    """What 1 stands for in a column of deaths or exposure, going by its heading or else by the title."""
+    """What 1 stands for in a column of deaths or exposure, going by a column of units, its heading or the title."""
     heading = reading.headings.get(measure, measure)
-    stated = next((unit for unit, pattern in _IN_HEADINGS.items() if pattern.search(words(heading))), None)
-    if stated:
-        return 1 if names_rate(heading) else stated
+    if stated := reading.units.get(heading) or reading.units.get(""):
+        return stated
+    if multiplier(heading) > 1:
+        return 1 if names_rate(heading) else multiplier(heading)
     # A title that does not say which column it means is taken for the only one, unless that calls itself deaths.
     is_alone = present == [measure] and (measure == "exposure" or measure in reading.unnamed)
     for line in fold(reading.title).split("\n"):

@@ -7,13 +7,14 @@ from pathlib import Path
 
 from inlapy.io.files.content import PathLike, decode, load
 from inlapy.io.files.sheets import is_text, split_text
+from inlapy.io.layout.blocks import Block, blocks_of
 from inlapy.io.reading import Reading
 
 _SEPARATORS = {"tab": "\t", "comma": ",", "semicolon": ";", "semi-colon": ";", "space": " "}
 
 
-def with_dictionary(content: bytes, path: PathLike, reading: Reading) -> bytes:
-    """The export with headings and labels written out. Any other file is returned as it is."""
+def opened(content: bytes, path: PathLike, reading: Reading) -> list[Block] | None:
+    """The export with its headings and labels written out."""
     file = Path(str(path).removesuffix(".gz")).expanduser().with_suffix(".dic")
     sections = _sections(decode(load(file), file)) if file.is_file() and is_text(content) else {}
     options = sections.get("Export Options", {})
@@ -22,7 +23,7 @@ def with_dictionary(content: bytes, path: PathLike, reading: Reading) -> bytes:
     headed = options.get("Variable names included", "").lower() == "true"
     coded = "numeric" in options.get("Variable format", "").lower()
     if not options or not names or (headed and not coded):
-        return content
+        return None
     text = decode(content, path, reading.choices.encoding, reading.notes)
     sheet = split_text(text, _SEPARATORS.get(options.get("Field delimiter", "").lower(), "\t"), path)
     formats = [sections.get(f"Format={name}", {}) if coded else {} for name in names]
@@ -36,7 +37,7 @@ def with_dictionary(content: bytes, path: PathLike, reading: Reading) -> bytes:
             raise reading.error(f"{file.name} does not explain the code {unexplained[0]!r}.", line)
         writer.writerow([labels.get(cell, cell) for labels, cell in zip(formats, row, strict=False)])
     reading.note(f"took its headings and labels from {file.name}.")
-    return written.getvalue().encode("utf-8-sig")
+    return blocks_of(written.getvalue().encode("utf-8-sig"), path, reading, stacked=True)
 
 
 def _sections(text: str) -> dict[str, dict[str, str]]:

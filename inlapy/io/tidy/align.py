@@ -9,7 +9,6 @@ from inlapy.errors import DataError, listing
 from inlapy.io.files.cells import cell_ids, distinct, first_rows, labelled, labels_of, recoded
 from inlapy.io.labels.codes import code_key, match_codes
 from inlapy.io.labels.names import AMOUNTS, AXES, CORE, find_column, is_total, names_cause
-from inlapy.io.producers.rules import country_in
 from inlapy.io.reading import TOTAL, Reading, amount, intervals, listed, span, spans
 from inlapy.io.tidy.regroup import at_mid_year, collapsed, common_groups, regrouped
 from inlapy.io.tidy.selection import require_unique_cells
@@ -26,7 +25,7 @@ class Side:
 
 def match_strata(deaths: Side, people: Side) -> None:
     """Give the population the deaths' names for its columns and their spelling for its labels."""
-    countries = [country_in(side.reading.title) for side in (deaths, people)]
+    countries = [side.reading.country for side in (deaths, people)]
     if all(countries) and countries[0] != countries[1]:
         raise DataError(f"The deaths are those of {countries[0]}, but the population is that of {countries[1]}.")
     for name in [name for name in strata_of(people.table) if name not in deaths.table]:

@@ -5,10 +5,11 @@ import pandas as pd
 
 from inlapy.errors import listing
 from inlapy.io.files.cells import cell_ids, first_rows, labels_of, rows_where
-from inlapy.io.labels.names import AMOUNTS, AXES, BOUNDS, find_column, names_cause
+from inlapy.io.labels.names import AMOUNTS, AXES, BOUNDS, FORMER, find_column, names_cause
+from inlapy.io.layout.matching import conditions_on
 from inlapy.io.reading import Reading, amount, counted, intervals, listed, span, spans
 from inlapy.io.tidy.nesting import nested_level
-from inlapy.io.tidy.totals import has_value, keys_of, shortfall, total_labels
+from inlapy.io.tidy.totals import has_value, keys_of, shortfall, subtotal_labels, total_labels
 from inlapy.support.arrays import Integers
 
 # Tables that list single ages stop at the oldest one seen, so an open group needs its parts only up to here.
@@ -62,6 +63,12 @@ def collapsed(table: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
 def _check_parts(table: pd.DataFrame, name: str, ids: Integers, reading: Reading) -> None:
     """Refuse levels that are known to overlap, and say what else could make the sums wrong."""
     may_overlap = name not in (*AXES, "sex")
+    subtotals = subtotal_labels(table, name) if may_overlap else []
+    if subtotals and not conditions_on(name, table, reading):
+        raise reading.error(
+            f"{name}={listing(subtotals, 3)} may contain other levels, which a sum would count twice. "
+            "Select the levels to add up with --where."
+        )
     if may_overlap and (found := nested_level(table, name, ids)):
         raise reading.error(f"{found}, so a sum would count them twice. Select the levels to add up with --where.")
     if len(set(np.bincount(ids).tolist())) > 1:
@@ -158,6 +165,8 @@ def at_mid_year(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if own.duplicated(keys).any():
         raise reading.error("--mid-year needs one population for each cell, but some cells appear twice.")
     other = own.assign(year=own["year"] - step)
+    if FORMER in table and step == 1:
+        other["exposure"] = table[FORMER].fillna(table["exposure"]).to_numpy()
     neighbour = own[keys].merge(other, on=keys, how="left")["exposure"].to_numpy()
     edge = table["year"].max() if step == 1 else table["year"].min()
     reading.note(f"averaged the population at the two ends of each year, which leaves none for {edge:g}.")

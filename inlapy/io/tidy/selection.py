@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from inlapy.errors import DataError, InputError, listing, unknown
+from inlapy.errors import DataError, InputError, listing
 from inlapy.io.files.cells import cell_ids, distinct
 from inlapy.io.labels.ages import parse_age
-from inlapy.io.labels.codes import as_code, clean, match_codes
+from inlapy.io.labels.codes import as_code, clean
 from inlapy.io.labels.names import AMOUNTS, AXES, require_column
 from inlapy.io.labels.periods import parse_period
-from inlapy.io.labels.sexes import parse_sex
-from inlapy.io.reading import TOTAL, amount, counted, listed, span
+from inlapy.io.layout.matching import matching
+from inlapy.io.reading import TOTAL, amount, counted, flag, listed, span
 from inlapy.support.arrays import Booleans
 
 Where = Mapping[str, object]
@@ -47,35 +47,6 @@ def _kept(table: pd.DataFrame, rows: Booleans, what: str, notes: list[str]) -> p
     numeric = [name for name in (*AXES, *AMOUNTS) if name in table and table[name].dtype.kind in "iuf"]
     notes.append(f"Kept {what}: {amount(table.loc[rows, numeric])}, out of {counted(len(table), 'row')}.")
     return table[rows]
-
-
-def matching(column: pd.Series, wanted: object) -> Booleans:
-    """The rows with one of the wanted labels, each of which must occur. Case and leading zeros do not matter."""
-    codes, labels = distinct(column)
-    positions = []
-    for value in [as_code(value) for value in listed(wanted)]:
-        found = max(match_codes([value], labels)[0], _synonym(value, str(column.name), labels))
-        if found < 0 and "," in value:  # Several values, unless the comma is part of a name.
-            positions += np.unique(codes[matching(column, value.split(","))]).tolist()
-        elif found < 0:
-            shown = [label for label in labels if not label.startswith("-1000")] if column.name in AXES else labels
-            raise DataError(f"No rows are left. {unknown(str(column.name), value, shown)}")
-        else:
-            positions.append(found)
-    if not positions:
-        raise InputError(f"No value is given to select {column.name} by.")
-    return np.isin(codes, positions)
-
-
-def _synonym(value: str, name: str, labels: list[str]) -> int:
-    if value in labels:
-        return -1
-    if name.lower() == "sex" and (sex := parse_sex(value)):
-        return next((at for at, label in enumerate(labels) if parse_sex(label) == sex), -1)
-    interval = parse_age(value) if name == "age" else parse_period(value) if name == "year" else None
-    if interval and interval.lower > TOTAL and 1 < interval.width < np.inf:
-        raise InputError(f"To select a range of {name}s, give --{name}s {value}.")
-    return match_codes([as_code(float(interval.lower))], labels)[0] if interval and interval.lower > TOTAL else -1
 
 
 def parse_range(bounds: Range, axis: str) -> tuple[float, float]:
@@ -140,8 +111,7 @@ def require_unique_cells(table: pd.DataFrame, keys: Sequence[str]) -> None:
         raise DataError(f"{problem} No column tells them apart: remove the repeats, or add them up.")
     values = {name: [as_code(value) for value in pd.unique(table[name])] for name in telling}
     described = " and ".join(f"{name} ({listing(values[name], 4)})" for name in telling)
-    flags = [f"{name}={values[name][0]}" for name in telling]
-    where = " ".join(f"--where {flag!r}" if " " in flag else f"--where {flag}" for flag in flags)
+    where = " ".join(flag("where", f"{name}={values[name][0]}") for name in telling)
     raise DataError(
         f"{problem} Such rows differ in {described}. Select with {where}, "
         f"or fit several populations together with --group {telling[0]}."

@@ -8,12 +8,14 @@ import pandas as pd
 
 from inlapy.errors import listing
 from inlapy.io.files.cells import cell_ids, distinct, labels_of, rows_where
-from inlapy.io.labels.names import AXES, CORE, is_total
-from inlapy.io.reading import OPEN, TOTAL, UNKNOWN, Reading, amount, counted, intervals, measure_of, span, spans
-from inlapy.support.arrays import Booleans
+from inlapy.io.labels.names import AXES, CORE, is_total, is_total_of
+from inlapy.io.reading import OPEN, TOTAL, UNKNOWN, Reading, amount, counted, flag, intervals, measure_of, span, spans
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 # Published fractions are rounded to two decimals, so their sums are a little off.
 ROUNDING = 1e-4
+# A total that is published in thousands, or with a few cells hidden, is further off.
+_ROUNDED_TOTAL = 1e-3
 # Smaller sums may equal one another by chance.
 _SMALLEST_TELLING_SUM = 100
 
@@ -44,18 +46,46 @@ def total_labels(table: pd.DataFrame, name: str) -> tuple[list[str], list[str]]:
     codes, labels = distinct(table[name])
     if name == "sex" and "total" in labels:
         return ["total"], []
-    named = np.array([not label.isdecimal() and is_total(label) for label in labels])
+    named = _speak_of_totals(labels)
     if named.all() or (len(labels) < 3 and not named.any()):
         return [], []
-    values = table[measure_of(table)].to_numpy(dtype=float) if measure_of(table) in table else np.zeros(len(table))
-    sums = np.bincount(codes, np.nan_to_num(values) if np.isnan(values.sum()) else values)
-    # ALL is also a leukaemia and All Saints a parish, but no total is smaller than one of its parts.
-    named &= (sums >= sums[~named].max()) | ~np.array([label.lower().startswith(("all", "sum")) for label in labels])
+    sums = _sums(table, codes)
+    named = _large_enough(labels, sums)
+    # Total cancers, or the total of one chapter of sites, is the total of the column only if the others add up to it.
+    is_sum = np.isclose(sums, sums[~named].sum(), rtol=_ROUNDED_TOTAL, atol=0)
+    for at in np.flatnonzero(named & ~is_sum):
+        named[at] = is_total_of(labels[at], name)
     largest = int(np.where(named, 0, sums).argmax())
     rest = sums[~named].sum() - sums[largest]
     suspect = (~named).sum() > 2 and rest > _SMALLEST_TELLING_SUM and abs(sums[largest] - rest) <= ROUNDING * rest
     unnamed = suspect and _adds_up(table[~named[codes]], codes[~named[codes]] == largest)
     return [label for label, total in zip(labels, named, strict=True) if total], [labels[largest]] * bool(unnamed)
+
+
+def subtotal_labels(table: pd.DataFrame, name: str) -> list[str]:
+    """The levels that are called a total of something, but are not that of the stratum."""
+    codes, labels = distinct(table[name])
+    named = _speak_of_totals(labels)
+    if named.all() or not named.any():
+        return []
+    named, totals = _large_enough(labels, _sums(table, codes)), total_labels(table, name)[0]
+    return [label for label, own in zip(labels, named, strict=True) if own and label not in totals]
+
+
+def _speak_of_totals(labels: list[str]) -> Booleans:
+    return np.array([not label.isdecimal() and is_total(label) for label in labels])
+
+
+def _sums(table: pd.DataFrame, codes: Integers) -> Floats:
+    values = table[measure_of(table)].to_numpy(dtype=float) if measure_of(table) in table else np.zeros(len(table))
+    return np.bincount(codes, np.nan_to_num(values) if np.isnan(values.sum()) else values)
+
+
+def _large_enough(labels: list[str], sums: Floats) -> Booleans:
+    """ALL is also a leukaemia and All Saints a parish, but no total is smaller than one of its parts."""
+    named = _speak_of_totals(labels)
+    is_ambiguous = np.array([label.lower().startswith(("all", "sum")) for label in labels])
+    return named & ((sums >= sums[~named].max()) | ~is_ambiguous)
 
 
 def _adds_up(table: pd.DataFrame, candidate: Booleans) -> bool:
@@ -75,11 +105,15 @@ def without_totals(table: pd.DataFrame, reading: Reading, chosen: Collection[str
         totals, unnamed = total_labels(table, name)
         for label in unnamed:
             reading.note(f"{name}={label} equals the sum of the others. Do not add it to them or fit it with them.")
+        if kept := subtotal_labels(table, name):
+            reading.note(
+                f"kept {name}={listing(kept, 3)}, which is not the sum of the other levels but may contain some."
+            )
         if totals and len(totals) < len(labels_of(table[name])):
             rows = rows_where(table[name], totals.__contains__)
             reading.note(
                 f"left out totals over {name} ({listing(map(repr, totals), 3)}): {amount(table[rows])}"
-                f"{shortfall(table, rows)}. To use them instead, give --where '{name}={totals[0]}'."
+                f"{shortfall(table, rows)}. To use them instead, give {flag('where', f'{name}={totals[0]}')}."
             )
             table = table[~rows]
     if "sex" in table and "sex" not in chosen and {"unknown"} < set(labels_of(table["sex"])):

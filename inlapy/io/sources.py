@@ -1,40 +1,39 @@
 """From one file, with all its sheets, to one interpreted long table."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from inlapy.errors import listing
-from inlapy.io.files.cells import labelled, labels_of, recoded
+from inlapy.io import producers
+from inlapy.io.files.cells import labelled, labels_of
 from inlapy.io.files.content import PathLike, load
-from inlapy.io.files.sheets import is_parquet, read_parquet
-from inlapy.io.labels.names import MEASURES, names_dimension, role_of
-from inlapy.io.layout.blocks import Block, blocks_of, note_margins, pick_sheet, settle_decimal, text_of
+from inlapy.io.files.formats import frames_of, holds_frames
+from inlapy.io.labels.names import names_dimension, role_of
+from inlapy.io.labels.numbers import is_value
+from inlapy.io.labels.periods import parse_period
+from inlapy.io.labels.quantities import names_unit, population_date_in
+from inlapy.io.labels.sexes import parse_sex
+from inlapy.io.layout.blocks import Block, block_of_frame, blocks_of, note_margins, pick_sheet, settle_decimal, text_of
+from inlapy.io.layout.extent import Row
+from inlapy.io.layout.headings import kinds_of
 from inlapy.io.layout.interpret import interpret
-from inlapy.io.layout.melt import kinds_of, long_form
-from inlapy.io.producers.rules import DESCRIPTIVE_SHEETS, population_date_in, regularised, title_fields
-from inlapy.io.producers.seerstat import with_dictionary
+from inlapy.io.layout.melt import long_form
 from inlapy.io.reading import Reading
 
 # A sheet without a table may still name the subject, near its top.
 _TITLE_ROWS = 3
+_DESCRIPTIVE_SHEETS = ("summary", "structure", "flags")
 
 
 def open_blocks(path: PathLike, reading: Reading) -> list[Block]:
     content = load(path)
-    if not is_parquet(content):
-        return blocks_of(with_dictionary(content, path, reading), path, reading, stacked=True)
-    frame = read_parquet(content, path)
-    reading.place = "row"
-    columns = {at: _as_cells(cells) for at, (_, cells) in enumerate(frame.items())}
-    body = pd.DataFrame(columns).set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return [Block("", [], [list(map(str, frame.columns))], body if body.size else None, [], decimal=".")]
-
-
-def _as_cells(column: pd.Series) -> np.ndarray | pd.Categorical:
-    is_amount = role_of(column.name) in (*MEASURES, "value") or (column.dtype.kind == "f" and not role_of(column.name))
-    if is_amount and column.dtype.kind in "iuf":
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    return recoded(column, str)
+    if holds_frames(content):
+        reading.place = "row"
+        return [block_of_frame(*named) for named in frames_of(content, path).items()]
+    own = producers.first_answer("opened", content, path, reading)
+    return own or blocks_of(content, path, reading, stacked=True, own_cut=partial(producers.first_answer, "cut"))
 
 
 def population_sheet_in(blocks: list[Block]) -> str | None:
@@ -45,7 +44,10 @@ def population_sheet_in(blocks: list[Block]) -> str | None:
 
 
 def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) -> pd.DataFrame:
-    tables = [regularised(block) for block in _tables(blocks, reading, sheet)]
+    tables = _tables(blocks, reading, sheet)
+    note_margins(tables[0], reading)
+    for regularised in producers.steps("regularised"):
+        tables = [block if block.body is None else regularised(block, reading) for block in tables]
     prose = [block for block in blocks if block.body is None or not _is_table(block)]
     titles = [*tables[0].titles, *(row for block in prose for row in block.titles[:_TITLE_ROWS])]
     if len(tables[0].header) > 1:
@@ -53,7 +55,8 @@ def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) 
     reading.title = text_of(titles)
     reading.small_print = text_of([*tables[0].titles, *tables[0].footer, *(row for x in prose for row in x.titles)])
     settle_decimal(tables[0], reading, counts=True)
-    note_margins(tables[0], reading)
+    for explain in producers.steps("explain"):
+        explain(reading)
     frames = [
         _with_fields(long_form(block, reading), fields)
         for block, fields in zip(tables, _fields(tables, reading), strict=True)
@@ -67,7 +70,7 @@ def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) 
 
 
 def _is_table(block: Block) -> bool:
-    if block.body is None or block.name.lower() in DESCRIPTIVE_SHEETS:
+    if block.body is None or block.name.lower() in _DESCRIPTIVE_SHEETS:
         return False
     return any(role_of(cell) or kinds_of([cell]) for row in block.header for cell in row[:20] if cell)
 
@@ -91,9 +94,11 @@ def _tables(blocks: list[Block], reading: Reading, sheet: str | int | None) -> l
 
 def _fields(tables: list[Block], reading: Reading) -> list[dict[str, str]]:
     """What each sheet's title or name says of all its rows. Several sheets must differ in something."""
-    fields = [title_fields(block.titles) for block in tables]
+    fields = [_title_fields(block.titles) for block in tables]
     shared = [key for key in fields[0] if all(key in found for found in fields)]
-    keys = [key for key in shared if names_dimension(key) or len({found[key] for found in fields}) > 1]
+    keys = [
+        key for key in shared if names_dimension(key) or names_unit(key) or len({found[key] for found in fields}) > 1
+    ]
     fields = [{key: found[key] for key in keys} for found in fields]
     if len({tuple(found.values()) for found in fields}) == len(tables):
         return fields
@@ -105,6 +110,20 @@ def _fields(tables: list[Block], reading: Reading) -> list[dict[str, str]]:
             f"{'--population-sheet' if reading.is_population else '--sheet'}."
         )
     return [found | {kinds[0]: name} for found, name in zip(fields, names, strict=True)]
+
+
+def _title_fields(titles: list[Row]) -> dict[str, str]:
+    """Labels that hold for a whole sheet: `Sex | Males`, or a line with nothing but a sex or a year."""
+    fields = {}
+    for row in titles:
+        cells = [cell for cell in row if cell]
+        if len(cells) == 2 and not cells[0].endswith(":") and not names_dimension(cells[1]):
+            fields[cells[0]] = cells[1]
+        elif len(cells) == 1 and len(cells[0]) > 1 and parse_sex(cells[0]) in ("female", "male"):
+            fields["sex"] = cells[0]
+        elif len(cells) == 1 and is_value(cells[0]) and (period := parse_period(cells[0])) and period.lower > 0:
+            fields["year"] = cells[0]
+    return fields
 
 
 def _with_fields(table: pd.DataFrame, fields: dict[str, str]) -> pd.DataFrame:
