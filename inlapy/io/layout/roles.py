@@ -174,9 +174,8 @@ def _mostly_worded(labels: list[str]) -> bool:
 
 def _are_sexes_and_their_sum(labels: list[str]) -> bool:
     """As in Population, Male, Female."""
-    return len(labels) == 3 and {parse_sex(label) or role_of(label) for label in labels} in (
-        {"female", "male", measure} for measure in MEASURES
-    )
+    meanings = {parse_sex(label) or role_of(label) for label in labels[:4]}
+    return len(labels) == 3 and any(meanings == {"female", "male", measure} for measure in MEASURES)
 
 
 def _with_no_axis_left_over(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
