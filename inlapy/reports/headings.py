@@ -36,6 +36,8 @@ _HEADINGS = {
     "rate_change_percent": "Projected change in standardised rate, %",
     "life_expectancy_change": "Projected change in life expectancy, years",
 }
+# Means that a derived table has beside its main quantity, each with its interval.
+_MEANS = ("expected", "percent")
 _PERIODS = ("year", "start", "end")
 
 
@@ -51,7 +53,7 @@ def heading(name: object, events: str = "events") -> str:
     text = str(name)
     known = SUMMARIES | _HEADINGS | counts
     quantity, _, summary = text.partition("_")
-    if quantity in ("rate", "count", "expected", "percent") and summary in SUMMARIES:
+    if quantity in ("rate", "count", *_MEANS) and summary in SUMMARIES:
         return capitalised(f"{known.get(quantity, quantity)}: {SUMMARIES[summary].lower()}")
     return capitalised(known.get(text, text.replace("_", " ")))
 
@@ -83,4 +85,5 @@ def medians_first(table: pd.DataFrame) -> pd.DataFrame:
         names = [prefix + name for name in SUMMARIES if prefix + name in order]
         for place, name in zip(sorted(map(order.index, names)), names, strict=True):
             order[place] = name
-    return table[order]
+    means = [name for name in order if str(name).partition("_")[0] in _MEANS and "q50" in order]
+    return table[[*(name for name in order if name not in means), *means]]

@@ -76,6 +76,7 @@ def test_the_workbook_has_the_tables_under_plain_headings(registry):
     assert list(sheets)[:3] == ["Notes", "Totals", "Split of the change"]
     assert sheets["Totals"]["Period"].tolist()[-4:] == ["1998-2002", "2003-07", "2008-12", "2013-17"]
     assert sheets["Totals"]["Upper 95% limit"].tolist() == pytest.approx(pd.read_csv(out / "totals.csv")["q975"])
+    assert list(sheets["Totals"]).index("Median") < list(sheets["Totals"]).index("Expected cases")
     assert sheets["Drifts"]["Age"].tolist() == [*AGES, "all"]
     assert not [name for table in list(sheets.values())[1:] for name in table if re.search(r"_|q\d|eaths", name)]
     assert set(json.loads((out / "summary.json").read_text())["notes"]) <= set(sheets["Notes"].iloc[:, 1])
