@@ -57,5 +57,5 @@ def conclude(integral: Integral, linearised_at: Floats | None = None) -> Laplace
     curvatures = [measure_curvature(region.centre) for region in integral.regions]
     tangents = np.zeros((0, target.model.size)) if linearised_at is None else linearised_at[None]
     mixture = mixture_of(integral, curvatures, tangents)
-    diagnostics = judge(integral, curvatures[0])
+    diagnostics = judge(integral, mixture, curvatures[0])
     return Laplace(mixture, diagnostics, integral.log_mass + target.constant, integral)

@@ -1,4 +1,4 @@
-"""The one-dimensional posteriors of many quantities at once, as mixtures of normals or as draws."""
+"""The one-dimensional posteriors of many quantities at once, as mixtures, skewed or normal, or as draws."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from inlapy.errors import InputError
-from inlapy.support.arrays import Floats
+from inlapy.support.arrays import Floats, Integers
 from inlapy.support.numerics import TINY
 
 SUMMARIES = ("mean", "sd", "q025", "q50", "q975")
@@ -39,6 +39,9 @@ BANDWIDTH_POWER = -0.2
 QUARTILES = (0.25, 0.75)
 # Draws are binned first, so that the cost of a density does not grow with their number. A plot shows no finer.
 DENSITY_BINS = 400
+# The normal scores at which a skewed marginal's quantiles are kept, and their shares in its moments.
+TABLE_SCORES = np.linspace(-5, 5, 41)
+_TABLE_SHARES = np.exp(-(TABLE_SCORES**2) / 2) / np.exp(-(TABLE_SCORES**2) / 2).sum()
 
 
 class Marginals(ABC):
@@ -137,6 +140,66 @@ class NormalMixture(Marginals):
     def density(self, points: Floats) -> Floats:
         sds = self._sds[:, :1]
         return self.weights @ (np.exp(-0.5 * ((points - self.means[:, :1]) / sds) ** 2) / sds) / np.sqrt(2 * np.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class SkewedMixture(Marginals):
+    """A quantity has its quantiles at `TABLE_SCORES` in its column of `table`. Where that is -1, `normal` stands."""
+
+    normal: NormalMixture
+    table: Floats
+    columns: Integers
+
+    def __getitem__(self, which: Any) -> "SkewedMixture":
+        return SkewedMixture(self.normal[which], self.table, self.columns[which])
+
+    @cached_property
+    def is_skewed(self) -> np.ndarray:
+        return self.columns >= 0
+
+    @cached_property
+    def _own(self) -> Floats:
+        return self.table[:, self.columns[self.is_skewed]]
+
+    @cached_property
+    def _others(self) -> NormalMixture:
+        return self.normal[~self.is_skewed]
+
+    def _merged(self, skewed: Floats, others: Floats) -> Floats:
+        result = np.empty((*others.shape[:-1], len(self.columns)))
+        result[..., self.is_skewed] = skewed
+        result[..., ~self.is_skewed] = others
+        return result
+
+    def at_scores(self, scores: Floats | float) -> Floats:
+        """The skewed quantities' quantiles at these normal scores, with a row for each score."""
+        places = np.interp(scores, TABLE_SCORES, np.arange(len(TABLE_SCORES)))
+        lower = np.minimum(np.asarray(places, dtype=np.int64), len(TABLE_SCORES) - 2)
+        return self._own[lower] + (places - lower)[..., None] * (self._own[lower + 1] - self._own[lower])
+
+    def moments(
+        self, function: Callable[[Floats], Floats] | None = None, of_normal: NormalMoments | None = None
+    ) -> Floats:
+        skewed = Empirical(self._own, _TABLE_SHARES).moments(function)
+        return self._merged(skewed, self._others.moments(function, of_normal))
+
+    def quantile(self, probability: float) -> Floats:
+        return self._merged(self.at_scores(ndtri(probability)), self._others.quantile(probability))
+
+    def cdf(self, value: Floats | float) -> Floats:
+        values = np.broadcast_to(value, len(self.columns))
+        pairs = zip(values[self.is_skewed], self._own.T, strict=True)
+        scores = np.array([np.interp(own, table, TABLE_SCORES, -np.inf, np.inf) for own, table in pairs])
+        return self._merged(ndtr(scores), self._others.cdf(values[~self.is_skewed]))
+
+    def density(self, points: Floats) -> Floats:
+        """That of the normal score, times the score's slope."""
+        if not self.is_skewed[0]:
+            return self.normal.density(points)
+        table = self._own[:, 0]
+        scores = np.interp(points, table, TABLE_SCORES, -np.inf, np.inf)
+        widths = np.interp(points, table, np.gradient(table, TABLE_SCORES))
+        return np.exp(-(scores**2) / 2) / (np.sqrt(2 * np.pi) * widths + TINY)
 
 
 @dataclass(frozen=True, eq=False)

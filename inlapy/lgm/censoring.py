@@ -50,6 +50,12 @@ class Censored:
             owners, data = owners[rule[0]], Observations(data.response[rule[0]], data.exposure[rule[0]])
         return Censored(family, owners, data), data
 
+    def select(self, data: Observations, rows: Integers) -> tuple["Censored", Observations]:
+        """The same for some of its rows, in order."""
+        own = np.isin(self.owners, rows)
+        data = Observations(data.response[own], data.exposure[own])
+        return Censored(self.family, np.searchsorted(rows, self.owners[own]), data), data
+
     def _total(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=-1)
 

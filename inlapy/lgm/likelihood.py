@@ -99,6 +99,27 @@ class Likelihood:
     def log_density(self, eta: Floats, values: Parameters) -> Floats:
         return self._apply("log_density", eta, values)
 
+    def log_density_of(self, rows: Integers) -> Callable[[Floats, Parameters], Floats]:
+        """`log_density` for some observed rows alone, which are in order."""
+        pieces = []
+        for own, family, data in self.parts:
+            chosen = np.flatnonzero(np.isin(own, rows))
+            if isinstance(family, Censored):
+                pieces.append((own[chosen], *family.select(data, chosen)))
+            else:
+                pieces.append((own[chosen], family, Observations(data.response[chosen], data.exposure[chosen])))
+
+        def log_density(eta: Floats, values: Parameters) -> Floats:
+            result = np.empty(eta.shape)
+            for own, family, data in pieces:
+                if len(own):
+                    places = np.searchsorted(rows, own)
+                    parameters = self.values_at(values, self.group_codes[own])
+                    result[..., places] = family.log_density(data, eta[..., places], parameters)
+            return result
+
+        return log_density
+
     def derivatives(self, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
         return self._apply("derivatives", eta, values)
 

@@ -40,7 +40,7 @@ def exact_sd_of_second_order_walk(y):
 )
 def test_a_walk_that_is_a_straight_line(size, rise, method, error):
     table = line(size, rise)
-    fit = inlapy.fit("y ~ 1 + rw2(t)", table, family=FAMILY, method=method, cores=1)
+    fit = inlapy.fit("y ~ 1 + rw2(t, prior=pc(1, 0.01))", table, family=FAMILY, method=method, cores=1)
     mean, sd = exact_sd_of_second_order_walk(table["y"].to_numpy())
     assert fit.diagnostics.reliable
     assert fit.hyperparameters["mean"].iloc[0] == pytest.approx(mean, abs=error * sd)

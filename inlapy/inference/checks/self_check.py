@@ -6,9 +6,11 @@ import numpy as np
 
 from inlapy.diagnostics import SKIPPED, Diagnostics
 from inlapy.inference.checks.likelihood import slice_errors, theta_bias
+from inlapy.inference.checks.reported import rate_error, total_error
 from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.gaussian.curvature import Curvature
 from inlapy.inference.gaussian.joint import LARGEST_ROUNDING_ERROR, Field
+from inlapy.inference.gaussian.mixture import Mixture
 from inlapy.inference.integration.integral import Integral
 from inlapy.inference.integration.region import POINT_DECREMENT, Region
 from inlapy.inference.integration.weighted import ACCEPTED_ERROR
@@ -40,6 +42,10 @@ LIMITS = {
     "integration_error": Limit(ACCEPTED_ERROR, _IRREGULAR),
     "mean_error": Limit(0.08, _FEW_EVENTS),
     "width_error": Limit(0.08, _FEW_EVENTS),
+    "tail_error": Limit(0.3, _FEW_EVENTS),
+    "rate_error": Limit(0.3, "There are so few events that the correction for skewness fails at {skewed_row}."),
+    "propagation_error": Limit(0.1, "There are so few events that the correction for skewness did not converge."),
+    "total_error": Limit(0.02, "The fitted counts add up to {value:.0%} more or less than the observed ones."),
     "hyperparameter_bias": Limit(
         0.12, "The rows hold so little information that {hyperparameter} is biased by about {value:.1f} sd."
     ),
@@ -63,9 +69,9 @@ LEAST_SEPARATION = 2.0
 ROUNDING_SCALE = 1.3
 
 
-def judge(integral: Integral, curvature: Curvature) -> Diagnostics:
+def judge(integral: Integral, mixture: Mixture, curvature: Curvature) -> Diagnostics:
     """`curvature` is that at the greatest region's centre."""
-    measures, worst = _measure(integral, curvature)
+    measures, worst = _measure(integral, mixture, curvature)
     warnings = [
         LIMITS[name].warning.format(value=value, **worst)
         for name, value in measures.items()
@@ -83,13 +89,17 @@ def judge(integral: Integral, curvature: Curvature) -> Diagnostics:
     return Diagnostics("laplace", converged, not warnings, list(dict.fromkeys(warnings)), details=details)
 
 
-def _measure(integral: Integral, curvature: Curvature) -> tuple[dict[str, float | None], dict[str, str]]:
+def _measure(
+    integral: Integral, mixture: Mixture, curvature: Curvature
+) -> tuple[dict[str, float | None], dict[str, str]]:
     """Each measure, or None where it was skipped, and the names of the worst row and hyperparameter."""
     main = integral.regions[0]
     centre = main.centre
     model = centre.model
     wide = _wide_gaussian(integral)
-    slices = slice_errors(wide)
+    slices = slice_errors(wide, main.sites)
+    rates = rate_error(wide, main.sites)
+    mismatches = [point.correction.mismatch for point in integral.points if point.correction]
     bias = theta_bias(main, wide)
     measures = {
         "rival_share": _lesser_modes_share(integral),
@@ -98,6 +108,10 @@ def _measure(integral: Integral, curvature: Curvature) -> tuple[dict[str, float 
         "integration_error": integral.error,
         "mean_error": slices.mean if slices else None,
         "width_error": slices.width if slices else None,
+        "tail_error": slices.tail if slices else None,
+        "rate_error": rates[0] if rates else None,
+        "propagation_error": float(integral.weights @ mismatches) if mismatches else None,
+        "total_error": total_error(mixture),
         "hyperparameter_bias": bias.size if bias else None,
         "nonlinearity": nonlinearity(centre),
         "curvature": _added_variance_share(centre, curvature),
@@ -108,6 +122,7 @@ def _measure(integral: Integral, curvature: Curvature) -> tuple[dict[str, float 
     labels = [label.text for label in model.hyperparameters.labels] + ["a product"] * len(centre.target.auxiliaries)
     worst = {
         "row": model.frame.describe_row(slices.row) if slices else "",
+        "skewed_row": model.frame.describe_row(rates[1]) if rates else "",
         "hyperparameter": labels[bias.axis] if bias else "",
     }
     return measures, worst

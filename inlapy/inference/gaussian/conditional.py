@@ -19,6 +19,8 @@ NODES_A_DECREMENT = 1000
 LARGEST_DECREMENT_FACTOR = 10.0
 # The relative accuracy of the adjoint solve, which is about that of the gradient.
 ADJOINT_ACCURACY = 1e-3
+# In eta: the step of the difference that gives the fourth derivative of l.
+DERIVATIVE_STEP = 1e-4
 
 
 class Conditional:
@@ -98,6 +100,23 @@ class Conditional:
     @cached_property
     def third_derivatives(self) -> Floats:
         return self.model.likelihood.third_derivative(self.point.eta, self.hyper.family)
+
+    @cached_property
+    def fourth_derivatives(self) -> Floats:
+        moved = self.model.likelihood.third_derivative(self.point.eta + DERIVATIVE_STEP, self.hyper.family)
+        return (moved - self.third_derivatives) / DERIVATIVE_STEP
+
+    @property
+    def quartic_terms(self) -> Floats:
+        """l'''' v^2 / 8, the mean of each row's quartic term."""
+        return self.fourth_derivatives * self.row_variances**2 / 8
+
+    def row_covariances(self, rows: Floats) -> Floats:
+        """Of every row's predictor with this combination of them."""
+        expansion = self.expansion
+        jacobian = self.point.jacobian
+        solved = self.factor.solve(self.predictor.multiply_transposed(jacobian, expansion.kept * rows))
+        return expansion.kept * self.predictor.multiply(jacobian, solved) + expansion.effect_variance * rows
 
     @cached_property
     def value(self) -> float:

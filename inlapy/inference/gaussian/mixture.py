@@ -1,6 +1,6 @@
 """The posterior as a weighted mixture of Gaussian approximations, one for each design point."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -10,14 +10,15 @@ from inlapy.inference.approximation import Draws
 from inlapy.inference.gaussian.auxiliary import Auxiliaries
 from inlapy.inference.gaussian.curvature import bends
 from inlapy.inference.gaussian.joint import Expansion, Field, Joint, Point
+from inlapy.inference.gaussian.sites import Covariances, Sites
+from inlapy.inference.gaussian.skewed import Skewed
+from inlapy.inference.gaussian.skewed_mixture import skewed_marginals
 from inlapy.inference.gaussian.target import Target, patterns_in
-from inlapy.inference.marginals import Empirical, NormalMixture
+from inlapy.inference.marginals import Empirical, Marginals, NormalMixture, SkewedMixture
 from inlapy.lgm.model import Model
 from inlapy.support.arrays import Booleans, Floats, Integers
-
-# The Gauss-Hermite rule for a row's expectations. Nine points reach 4.5 sd, and are exact to degree 17.
-QUADRATURE_POINTS = 9
-_SCORES, _SHARES = np.polynomial.hermite_e.hermegauss(QUADRATURE_POINTS)
+from inlapy.support.numerics import QUADRATURE_SCORES, QUADRATURE_SHARES, TINY
+from inlapy.support.threads import quiet_numerics
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,9 @@ class Mixture:
     A moments array holds the means and then the variances. Those of the row effects are unused, and may be empty, in
     a model that has none. `linearisation_point` has one row after the linearised method, and otherwise none.
     `auxiliary` is an `Auxiliaries` as an array. `posterior/formats/approximations.py` names what is saved.
+
+    Where the likelihood is far from quadratic, `sites` is a `Sites` as an array, the moments are those after
+    expectation propagation, and each component has the `precisions` and `shapes` of its `Correction`.
     """
 
     model: Model
@@ -41,18 +45,30 @@ class Mixture:
     theta_sample_weights: Floats
     linearisation_point: Floats
     auxiliary: Floats
+    sites: Floats | None = None
+    site_precisions: Floats | None = None
+    site_shapes: Floats | None = None
+
+    @property
+    def nodes(self) -> Marginals:
+        return self._marginals[0]
+
+    @property
+    def rows(self) -> Marginals:
+        return self._marginals[1]
+
+    @property
+    def row_effects(self) -> Marginals:
+        return self._marginals[2]
 
     @cached_property
-    def nodes(self) -> NormalMixture:
-        return NormalMixture(self.weights, *self.node_moments)
-
-    @cached_property
-    def rows(self) -> NormalMixture:
-        return NormalMixture(self.weights, *self.predictor_moments)
-
-    @cached_property
-    def row_effects(self) -> NormalMixture:
-        return NormalMixture(self.weights, *self.row_effect_moments)
+    def _marginals(self) -> Sequence[Marginals]:
+        moments = self.node_moments, self.predictor_moments, self.row_effect_moments
+        normals = [NormalMixture(self.weights, *own) for own in moments]
+        if self.sites is None:
+            return normals
+        with quiet_numerics():
+            return skewed_marginals(normals, self._sites, lambda at: self._skewed(at, self._expansion(at)))
 
     @cached_property
     def parameters(self) -> Empirical:
@@ -74,24 +90,31 @@ class Mixture:
             node_moments=self.node_moments[:, own],
             predictor_moments=self.predictor_moments[:, own],
             row_effect_moments=self.row_effect_moments[:, own],
+            site_precisions=None if self.site_precisions is None else self.site_precisions[own],
+            site_shapes=None if self.site_shapes is None else self.site_shapes[own],
             theta_sample=self.theta_sample[sampled],
             theta_sample_weights=self.theta_sample_weights[sampled] / self.theta_sample_weights[sampled].sum(),
         )
 
     def draw(self, count: int, rng: np.random.Generator) -> Draws:
-        """x = the component's corrected mean + d + b(d), with d ~ N(0, S) and b the bend along the ridges."""
+        """x = the component's corrected mean + d + b(d), where d is N(0, S) skewed at the sites, and b is the bend."""
         model = self.model
         components = rng.permutation(self._choose_components(count, rng))
         nodes = self.node_moments[0].T[:, components]
         first_order = None if model.predictor.is_linear else np.zeros(nodes.shape)
         kept = np.ones(self.row_effect_modes.shape)
         effect_variances = np.zeros(self.row_effect_modes.shape)
+        noise = _SiteNoise(self._sites, len(self.weights), count)
         for component in np.unique(components):
             own = np.flatnonzero(components == component)
             expansion = self._expansion(component)
             kept[component] = expansion.kept
             effect_variances[component] = expansion.effect_variance
             moves = expansion.factor.colour(mirrored_normals(model.solver.normals, len(own), rng))
+            if self.sites is not None:
+                skewed = self._skewed(component, expansion)
+                moves, noise.pulls[:, own] = skewed.skew(moves, rng)
+                noise.record(component, skewed.covariances)
             if first_order is not None and not expansion.predictor.is_linear:
                 first_order[:, own] = moves
                 expected = self._expected_second_order(component, expansion)
@@ -99,7 +122,7 @@ class Mixture:
             moves[expansion.point.joint.target.excluded] = 0
             nodes[:, own] += (model.reported(moves.T) - model.mean).T
         parameters = self._parameter_values[components].T
-        row_effects = partial(self._draw_row_effects, components, kept, effect_variances)
+        row_effects = partial(self._draw_row_effects, components, kept, effect_variances, noise)
         if first_order is None:
             return Draws(parameters, nodes, row_effects)
         centres = self.linearisation_point.T if len(self.linearisation_point) else self.node_modes.T[:, components]
@@ -110,13 +133,20 @@ class Mixture:
         means, variances = self.predictor_moments[:, :, rows].transpose(0, 2, 1)
         normals = mirrored_normals(1, count, rng, adjacent=True)
         eta = means[:, components] + np.sqrt(variances)[:, components] * normals
+        if isinstance(own := self.rows[rows], SkewedMixture):
+            eta[own.is_skewed] = own.at_scores(normals[0]).T
         return eta, self._parameter_values[components].T
 
     def quadrature(self) -> Iterator[tuple[float, Floats, Floats]]:
+        rows = self.rows
         components = zip(self.weights, *self.predictor_moments, self._parameter_values, strict=True)
+        skewed = rows.at_scores(QUADRATURE_SCORES) if isinstance(rows, SkewedMixture) else None
         for weight, mean, variance, values in components:
-            for score, share in zip(_SCORES, _SHARES / _SHARES.sum(), strict=True):
-                yield weight * share, mean + score * np.sqrt(variance), values
+            etas = mean + QUADRATURE_SCORES[:, None] * np.sqrt(variance)
+            if isinstance(rows, SkewedMixture):
+                etas[:, rows.is_skewed] = skewed
+            for eta, share in zip(etas, QUADRATURE_SHARES, strict=True):
+                yield weight * share, eta, values
 
     @cached_property
     def _parameter_values(self) -> Floats:
@@ -126,6 +156,14 @@ class Mixture:
     def _target(self) -> Target:
         target = Target.of(self.model).with_auxiliaries(Auxiliaries.from_array(self.auxiliary))
         return target.linearised(self.linearisation_point[0]) if len(self.linearisation_point) else target
+
+    @cached_property
+    def _sites(self) -> Sites:
+        return Sites.from_array(self.model.likelihood, np.zeros((0, 3)) if self.sites is None else self.sites)
+
+    def _skewed(self, component: int, expansion: Expansion) -> Skewed:
+        assert self.site_precisions is not None and self.site_shapes is not None
+        return Skewed(expansion, self._sites, self.site_precisions[component], self.site_shapes[component])
 
     def _choose_components(self, count: int, rng: np.random.Generator) -> Integers:
         """Systematic sampling, so that each component's share is right to within one draw."""
@@ -151,6 +189,7 @@ class Mixture:
         components: Integers,
         kept: Floats,
         variances: Floats,
+        noise: "_SiteNoise",
         rows: Integers,
         base: Floats,
         rng: np.random.Generator,
@@ -162,7 +201,33 @@ class Mixture:
 
         mean = by_draw(self.row_effect_moments[0])
         absorbed = (1 - by_draw(kept)) * (base - by_draw(self.predictor_moments[0]) + mean)
-        return mean - absorbed + np.sqrt(by_draw(variances)) * rng.standard_normal(base.shape)
+        own = np.sqrt(by_draw(variances)) * rng.standard_normal(base.shape)
+        return mean - absorbed + noise.joined(own, rows, components)
+
+
+class _SiteNoise:
+    """The part of each row's own noise e that was drawn with its site's z. See `Skewed.skew`."""
+
+    def __init__(self, sites: Sites, components: int, draws: int) -> None:
+        self.sites = sites
+        self.pulls = np.zeros((len(sites), draws))
+        self.covariances = np.zeros((len(sites.rows), components))
+        # Of the variance of all the noise in the row's site.
+        self.shares = np.zeros((len(sites.rows), components))
+
+    def record(self, component: int, covariances: Covariances) -> None:
+        sites = self.sites
+        self.covariances[:, component] = covariances.noise[sites.rows, sites.labels]
+        variances = self.covariances[:, component] * covariances.weights[sites.rows, sites.labels]
+        self.shares[:, component] = variances / (sites.membership @ variances + TINY)[sites.labels]
+
+    def joined(self, independent: Floats, rows: Integers, components: Integers) -> Floats:
+        """Independent draws of these rows' e, with that part put in."""
+        inside = np.isin(rows, self.sites.rows)
+        places = np.searchsorted(self.sites.rows, rows[inside])
+        independent[inside] *= np.sqrt(np.maximum(1 - self.shares[places][:, components], 0))
+        independent[inside] += self.covariances[places][:, components] * self.pulls[self.sites.labels[places]]
+        return independent
 
 
 def mirrored_normals(size: int, count: int, rng: np.random.Generator, adjacent: bool = False) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inlapy.inference.gaussian.conditional import Conditional
+from inlapy.inference.gaussian.joint import Expansion
 from inlapy.support.arrays import Floats
 from inlapy.support.numerics import as_divisors
 
@@ -70,6 +71,14 @@ def largest_product_shift(conditional: Conditional) -> float:
     gradient = conditional.determinant_gradient - skewness
     shift = expansion.second_order_move(conditional.expected_second_order, variances, gradient)
     return float(np.sqrt((shift**2 / as_divisors(variances)).max()))
+
+
+def reported_moves(expansion: Expansion, moves: Floats) -> Floats:
+    """Columns of changes in x, as changes in the nodes that users see."""
+    model = expansion.model
+    reported = moves - np.outer(model.level, model.centres @ moves)
+    reported[expansion.point.joint.target.excluded] = 0
+    return reported
 
 
 def _reported(conditional: Conditional, means: Floats) -> Normals:

@@ -1,5 +1,7 @@
 """From the design points of an integral to the components of a `Mixture`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from inlapy.inference.gaussian.curvature import Curvature
@@ -26,7 +28,7 @@ def mixture_of(integral: Integral, curvatures: list[Curvature], linearisation_po
         rows[1, component] += kept**2 * curvature.rows
         if target.model.row_effect:
             row_effects[1, component] += (1 - kept) ** 2 * curvature.rows
-    return Mixture(
+    mixture = Mixture(
         model=target.model,
         weights=integral.weights,
         thetas=np.array([point.state for point in points]),
@@ -39,6 +41,16 @@ def mixture_of(integral: Integral, curvatures: list[Curvature], linearisation_po
         theta_sample_weights=integral.state_weights,
         linearisation_point=linearisation_point,
         auxiliary=target.auxiliaries.to_array(),
+    )
+    sites = integral.regions[0].sites
+    if sites is None:
+        return mixture
+    corrections = [point.correction for point in points if point.correction]
+    return replace(
+        mixture,
+        sites=sites.to_array(),
+        site_precisions=np.array([own.precisions for own in corrections]),
+        site_shapes=np.array([own.shapes for own in corrections]),
     )
 
 

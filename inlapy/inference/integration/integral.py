@@ -1,6 +1,6 @@
 """The integral over theta: a region around each mode, a design in each region, and a large sample of theta."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -79,8 +79,9 @@ def find_regions(modes: list[Mode]) -> list[Region]:
 
 def integrate_regions(found: list[Region]) -> Integral:
     """p(x | y) = sum_k weight_k p(x | theta_k, y), over the design points of every region that holds mass."""
-    every = list(found)
-    order = _worth_integrating(every)
+    order = _worth_integrating(found)
+    sites = found[order[0]].find_sites()
+    every = [replace(region, sites=sites) for region in found]
     if every[order[0]].axes.is_batched:
         rounds = [centre_map(every[at]) for at in order]
         design = unweighted_design(rounds)

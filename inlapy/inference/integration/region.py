@@ -7,7 +7,10 @@ import numpy as np
 from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.gaussian.joint import Field
 from inlapy.inference.gaussian.moments import Moments, Normals, corrected_moments
+from inlapy.inference.gaussian.propagation import Correction, correct
+from inlapy.inference.gaussian.sites import Sites, find_sites
 from inlapy.inference.gaussian.target import Target
+from inlapy.inference.integration import designs
 from inlapy.inference.integration.axes import DIFFERENCE_DECREMENT, Axes, find_axes
 from inlapy.inference.integration.inclusion_maps import InclusionMap
 from inlapy.inference.integration.profiles import Profiles
@@ -22,6 +25,8 @@ LARGEST_PROFILE_RISE = 0.5
 MOST_EXPLORATIONS = 3
 # The Newton decrement at a design point. Its results allow for the last step, and their errors average out.
 POINT_DECREMENT = 0.05
+# The widest Gaussians meet walls that the others miss. So sites are chosen with every sd at this quantile.
+WIDE_QUANTILE = 0.9
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,7 @@ class DesignPoint:
     field: Field
     moments: Moments
     gradient: Floats | None = None
+    correction: Correction | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,7 @@ class Region:
     converged: bool
     unfinished: frozenset[int]
     is_boundary: bool
+    sites: Sites | None = None
 
     @staticmethod
     def around(mode: Mode, highest: float = -np.inf, by_group: bool = False, leader: int | None = None) -> "Region":
@@ -88,14 +95,22 @@ class Region:
     def states(self, normals: Floats) -> Floats:
         return np.hstack([self.transport.theta(normals), np.tile(self.target.included, (len(normals), 1))])
 
+    def find_sites(self) -> Sites | None:
+        theta = self.centre.theta.copy()
+        scales = np.flatnonzero([label.is_scale for label in self.target.model.hyperparameters.labels])
+        sample = self.transport.theta(designs.balanced_normals(len(theta), 0))
+        theta[scales] = np.quantile(sample[:, scales], WIDE_QUANTILE, axis=0)
+        wide = Conditional.at(self.target, self.target.clip(theta), self.centre.field, POINT_DECREMENT)
+        return find_sites(wide or self.centre)
+
     def evaluate_round(self, normals: Floats, states: Floats, with_gradients: bool = False) -> list[DesignPoint]:
         """Points without a conditional mode are left out. If that is all of them, the centre stands in."""
         points = []
         for done, (scores, state) in enumerate(zip(normals, states, strict=True)):
             progress.tick("Integrating over the hyperparameters", done, len(normals))
             if found := self._evaluate(scores, state):
-                points.append(_design_point(found, scores, with_gradients))
-        return points or [_design_point(self.centre, np.zeros_like(normals[0]), with_gradients)]
+                points.append(design_point(found, scores, self.sites, with_gradients))
+        return points or [design_point(self.centre, np.zeros_like(normals[0]), self.sites, with_gradients)]
 
     def _evaluate(self, scores: Floats, state: Floats) -> Conditional | None:
         target, theta = self.target.split(state)
@@ -104,11 +119,16 @@ class Region:
         return found or Conditional.at(target, theta, self.centre.field, POINT_DECREMENT)
 
 
-def _design_point(found: Conditional, scores: Floats, with_gradient: bool) -> DesignPoint:
+def design_point(found: Conditional, scores: Floats, sites: Sites | None, with_gradient: bool = False) -> DesignPoint:
     field = found.field
     moments = corrected_moments(found)
+    value = found.value
+    correction = None if sites is None else correct(found, moments, sites)
+    if correction:
+        moments = correction.moments
+        value += correction.log_mass
     if not found.model.row_effect:
         field = Field(field.x, np.zeros(0))
         moments = replace(moments, row_effects=Normals(np.zeros(0), np.zeros(0)))
     state = np.append(found.theta, found.target.included)
-    return DesignPoint(scores, state, found.value, field, moments, found.gradient if with_gradient else None)
+    return DesignPoint(scores, state, value, field, moments, found.gradient if with_gradient else None, correction)

@@ -182,7 +182,7 @@ def _sample_patterns(model: Model, blocks: list[Block], table: Table) -> Boolean
 
 def _integrate(region: Region, composite: CompositeMap, table: Table, patterns: Booleans) -> Integral:
     """One round of points for the likeliest pattern, so that it can be had alone, and one for all the others."""
-    region, _, error = centre_map(region)
+    region, _, error = centre_map(replace(region, sites=region.find_sites()))
     composite = composite.with_transport(region.transport)
     distinct, kinds, counts = np.unique(patterns, axis=0, return_inverse=True, return_counts=True)
     likeliest = distinct[counts.argmax()]

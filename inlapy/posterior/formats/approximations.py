@@ -8,6 +8,8 @@ from inlapy.errors import DataError, listing
 from inlapy.inference.approximation import Approximation
 from inlapy.inference.gaussian.auxiliary import Auxiliaries
 from inlapy.inference.gaussian.mixture import Mixture
+from inlapy.inference.gaussian.propagation import SHAPE_SCORES
+from inlapy.inference.gaussian.sites import Sites
 from inlapy.inference.mcmc.chains import Chains
 from inlapy.lgm.model import Model
 
@@ -24,6 +26,9 @@ MIXTURE = {
     "theta_sample_weights": "theta_sample_weights",
     "linearisation_point": "linearisation_point",
     "auxiliary": "auxiliary",
+    "sites": "sites",
+    "site_precisions": "site_precisions",
+    "site_shapes": "site_shapes",
 }
 CHAINS = {
     "theta_draws": "thetas",
@@ -76,11 +81,14 @@ def _by_field(arrays: Mapping[str, np.ndarray], names: Mapping[str, str]) -> dic
 def _check_mixture(arrays: Mapping[str, np.ndarray], model: Model) -> None:
     components = len(arrays["weights"])
     theta_size = len(model.hyperparameters) + len(arrays["auxiliary"]) + len(model.selection)
-    shapes = {
+    shapes: dict[str, tuple[int, ...]] = {
         "thetas": (components, theta_size),
         "node_moments": (2, components, model.size),
         "predictor_moments": (2, components, len(model.frame)),
     }
+    if "sites" in arrays:
+        sites = len(Sites.from_array(model.likelihood, arrays["sites"]))
+        shapes |= {"site_precisions": (components, sites), "site_shapes": (components, sites, len(SHAPE_SCORES))}
     _check_shapes(arrays, shapes)
 
 
