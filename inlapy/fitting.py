@@ -22,8 +22,8 @@ from inlapy.io.graphs.graph import as_structure
 from inlapy.lgm.model import Model
 from inlapy.lgm.named import NamedModel
 from inlapy.lgm.specification import Specification
+from inlapy.posterior.cautions.notes import notes_on
 from inlapy.posterior.fit import Fit, check_seed
-from inlapy.posterior.notes import notes_on
 from inlapy.support.tables import as_pandas
 from inlapy.support.threads import quiet_numerics
 

@@ -13,8 +13,8 @@ from inlapy.inference.marginals import SUMMARIES
 from inlapy.latent.prior import PRIORS
 from inlapy.mortality.arguments import Numbers
 from inlapy.mortality.summaries import Summaries
+from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.fit import Fit
-from inlapy.posterior.notes import warn_user
 from inlapy.posterior.plausibility.judge import unjudged
 
 DRAWS = 4000

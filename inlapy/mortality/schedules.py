@@ -15,8 +15,8 @@ from inlapy.errors import DataError
 from inlapy.io.labels.numbers import whole_if_possible
 from inlapy.mortality.lexis import Lexis
 from inlapy.mortality.summaries import Drawn, Summaries
+from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.fit import Fit, internals
-from inlapy.posterior.notes import warn_user
 from inlapy.support import memory
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.threads import quiet_numerics

@@ -9,7 +9,7 @@ import pandas as pd
 from inlapy.errors import InputError
 from inlapy.inference.marginals import PROBABILITIES, SUMMARIES, Empirical
 from inlapy.mortality.arguments import Numbers, numbers, whole_number
-from inlapy.posterior import tails
+from inlapy.posterior.cautions import tails
 from inlapy.posterior.fit import Fit
 from inlapy.support.arrays import Booleans, Floats
 

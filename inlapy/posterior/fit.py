@@ -14,13 +14,14 @@ from inlapy.diagnostics import Diagnostics
 from inlapy.errors import InputError, is_whole, unknown
 from inlapy.inference.approximation import Approximation, Draws
 from inlapy.inference.marginals import SUMMARIES, Marginals
-from inlapy.posterior import archive, description, export, inclusion, row_tables
+from inlapy.posterior import description, export, inclusion, row_tables
+from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
+from inlapy.posterior.formats import archive
 from inlapy.posterior.future import future_rows
 from inlapy.posterior.internals import Internals
 from inlapy.posterior.marginal import Marginal
-from inlapy.posterior.notes import warn_user
 from inlapy.posterior.plausibility.judge import Judge
 from inlapy.posterior.prediction import Prediction, check_rows
 from inlapy.posterior.samples import Samples

@@ -9,7 +9,7 @@ from inlapy.formula.frame import Frame, columns_in
 from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import label_text, match_levels
 from inlapy.lgm.model import Model
-from inlapy.posterior.notes import warn_user
+from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.prediction import check_rows
 from inlapy.posterior.timeline import Timeline
 from inlapy.support.limits import MAX_ROWS

@@ -12,7 +12,7 @@ from inlapy.inference.approximation import Approximation
 from inlapy.inference.marginals import PROBABILITIES, SUMMARIES, Empirical, Marginals
 from inlapy.lgm.likelihood import read_exposure
 from inlapy.lgm.model import Model
-from inlapy.posterior import tails
+from inlapy.posterior.cautions import tails
 from inlapy.posterior.future import needed_columns
 from inlapy.posterior.prediction import BLOCK, Prediction
 from inlapy.support.arrays import Floats, Integers

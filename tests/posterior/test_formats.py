@@ -24,8 +24,7 @@ from inlapy.latent.levels import Axis
 from inlapy.latent.prior import PRIORS
 from inlapy.lgm.named import NamedModel
 from inlapy.lgm.specification import Specification
-from inlapy.posterior import archive
-from inlapy.posterior.formats import approximations, contents
+from inlapy.posterior.formats import approximations, archive, contents
 from inlapy.posterior.formats.verification import check_values
 from tests.released import make_fits
 

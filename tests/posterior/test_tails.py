@@ -8,7 +8,7 @@ from scipy import stats
 import inlapy
 from inlapy import mortality
 from inlapy.mortality.usual import usual_tables
-from inlapy.posterior import tails
+from inlapy.posterior.cautions import tails
 from inlapy.posterior.plausibility.judge import unjudged
 
 

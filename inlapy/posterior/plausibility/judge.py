@@ -12,8 +12,8 @@ import pandas as pd
 
 from inlapy.errors import InputError
 from inlapy.inference.approximation import Approximation, Draws
+from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.future import future_rows, needed_columns, time_column
-from inlapy.posterior.notes import warn_user
 from inlapy.posterior.plausibility import rules, wording
 from inlapy.posterior.plausibility.outlook import DRAWS, Collector, Outlook
 from inlapy.posterior.plausibility.panel import Panel, Population, find_time, has_rates

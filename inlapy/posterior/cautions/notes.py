@@ -6,7 +6,7 @@ import warnings
 from inlapy.errors import InlapyWarning, listing
 from inlapy.inference.approximation import Approximation
 from inlapy.lgm.term import Term
-from inlapy.posterior.conflicts import conflicts
+from inlapy.posterior.cautions.conflicts import conflicts
 
 
 def warn_user(text: str) -> None:

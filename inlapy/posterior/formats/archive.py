@@ -1,4 +1,4 @@
-"""Saved fits: a zip of one JSON file and NumPy arrays. Nothing is pickled. `formats/` says what they hold."""
+"""Saved fits: a zip of one JSON file and NumPy arrays. Nothing is pickled. `contents.py` says what they hold."""
 
 import json
 import math
