@@ -67,3 +67,20 @@ def test_the_advice_of_a_refusal_leads_to_the_right_table(write, content, advice
     flags = re.findall(r'--[a-z-]+ (?:"[^"]*"|[^\s,]*(?:\.{3}|[^\s,.]))', str(refusal.value))
     table, _ = run(path, *shlex.split(flags[advice].replace("...", filled)))
     assert {name: table[name].sum() for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("who_deaths.csv", r",([12]),00,", r",\1.0,0.0,"),
+        ("gbd_metrics.csv", r"\nDeaths(?=.*2018)", "\nDEATHS"),
+        ("sdmx_code_label.csv", r",2(01[89]),", r",2.\1,"),
+        ("sdmx_code_label.csv", "OBS_VALUE", "obs_value"),
+        ("ci5plus_cases.csv", r",([12]), ", r",\1.0, "),
+        ("stmf.csv", "Year,Week", "YEAR,WEEK"),
+        ("nci_apc.csv", "Start Year", "\nA remark\n\nStart Year"),
+    ],
+)
+def test_a_file_that_was_saved_again_reads_the_same(write, name, old, new):
+    changed = re.sub(old, new, (FOLDER / name).read_text(encoding="utf-8"))
+    pd.testing.assert_frame_equal(run(write(changed))[0], run(name)[0])

@@ -25,7 +25,7 @@ _PATTERNS = {
     r"(ages?|age ?(group|grp|gr|class|band|cat|category|range)s?)( codes?| labels?| name)?"
     r"|age (recode|at|in|of|years|start|from|lower|\d).*|alter|alters(jahre?|gruppen?|klassen?)\b.*"
     r"|(grupos? de )?edad|(classe|groupe|tranche) d age|alder|leeftijd|eta|idade|ika|aldur|wiek|vek|vanus",
-    "year": r"(calendar |diagnosis |death |registration )?(years?|yr|periods?)( codes?| labels?)?|time( period)?"
+    "year": r"(calendar |diagnosis |death |registration )?(years?|yr|periods?)( codes?| labels?| id)?|time( period)?"
     r"|years? of (death|diagnosis|dx|registration|incidence|occurrence).*|(berichts|diagnose|sterbe|kalender)?jahre?"
     r"|zeit(raum)?|stichtag|annee|periode|ano|periodo|anno|ar|jaar|vuosi|rok|aasta|tid|perioden|ref date"
     r"|reference (period|date)",

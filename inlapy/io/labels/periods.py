@@ -65,6 +65,8 @@ def _date(text: str) -> Period | None:
 
 def parse_periods(labels: list[str], reading: Reading, widths_given: bool = False) -> list[Period | None]:
     """The labels of one column, each read in the light of the others. Any plain number may stand for a time."""
+    if all(re.fullmatch(r"(1[., ][89]|2[., ][01])[0-9]{2}", label) for label in labels):  # Formatted as thousands.
+        labels = [label[0] + label[2:] for label in labels]
     if months := months_among(labels):
         years = [label for label in labels if label not in months and (own := parse_period(label)) and own.lower > 0]
         keep = f", or keep the years with {flag('where', 'year=' + ','.join(years))}" * bool(years)

@@ -2,6 +2,7 @@
 
 import re
 
+from inlapy.io.labels.codes import code_key
 from inlapy.io.labels.names import is_total, is_unknown, unmarked, words
 from inlapy.io.reading import Reading, flag
 
@@ -41,9 +42,10 @@ def parse_sexes(labels: list[str], reading: Reading) -> list[str]:
             "sex V was read as female and M as male, as in Dutch. If they are Spanish, name each with --label."
         )
     left = {label for label, sex in sexes.items() if sex is None}
-    if left and left <= _ISO_CODES.keys() and {"1", "2"} <= left:
+    codes = set(map(code_key, left))
+    if {"1", "2"} <= codes <= _ISO_CODES.keys():
         reading.note("sex 1 was read as male and 2 as female. If not, name each, as in --label sex:1=female.")
-        sexes |= {label: _ISO_CODES[label] for label in left}
+        sexes |= {label: _ISO_CODES[code_key(label)] for label in left}
     elif left:
         reading.note(
             f"the sexes {', '.join(sorted(left)[:5])} were left as they are. "

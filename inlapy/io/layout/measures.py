@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError, listing
-from inlapy.io.files.cells import cell_ids, distinct, first_rows, labels_of, rows_where
+from inlapy.io.files.cells import cell_ids, distinct, first_rows, labels_of, recoded, rows_where
 from inlapy.io.labels.names import AXES, FORMER, MEASURES, plain_name, role_of, words
 from inlapy.io.labels.quantities import (
     is_count,
@@ -185,6 +185,8 @@ def _multiplier(name: str, label: str) -> int:
 
 def _side_by_side(table: pd.DataFrame, name: str, reading: Reading) -> pd.DataFrame:
     value = _values(table)[0]
+    spellings = {words(label): label for label in reversed(labels_of(table[name]))}
+    table = table.assign(**{name: recoded(table[name], lambda label: spellings[words(label)])})
     keys = [column for column in table.columns if column not in (name, value)]
     ids = cell_ids(table, keys)
     wide = table[keys].iloc[first_rows(ids)].copy()
@@ -193,7 +195,8 @@ def _side_by_side(table: pd.DataFrame, name: str, reading: Reading) -> pd.DataFr
     for label in [label for label in labels if label not in others]:
         rows = np.flatnonzero(rows_where(table[name], label.__eq__))
         if len(set(ids[rows].tolist())) < len(rows):
-            raise reading.error(f"{label!r} is given twice for the same cell. Remove one of the two.")
+            line = table.index[rows[pd.Index(ids[rows]).duplicated().argmax()]]
+            raise reading.error(f"{label!r} is given twice for the same cell. Remove one of the two.", line)
         positions = np.full(len(wide), -1)
         positions[ids[rows]] = rows
         wide[label] = table[value].array.take(positions, allow_fill=True)

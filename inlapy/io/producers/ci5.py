@@ -3,6 +3,7 @@
 import re
 
 from inlapy.io.files.cells import labels_of, recoded
+from inlapy.io.labels.codes import code_key
 from inlapy.io.layout.blocks import Block
 from inlapy.io.reading import Reading
 
@@ -39,10 +40,10 @@ def _with_named_groups(block: Block, reading: Reading) -> Block:
 
 def _with_numbered_groups(block: Block, reading: Reading) -> Block:
     columns = {name.lower(): cells for name, cells in block.columns()}
-    if not set(labels_of(columns["age"])) <= _NUMBERED.keys():
+    if not set(map(code_key, labels_of(columns["age"]))) <= _NUMBERED.keys():
         return block
     reading.note("read its ages as IARC's groups: 1 is 0-4, 18 is 85+ and 19 is unknown.")
-    ages = recoded(columns["age"], _NUMBERED.__getitem__)
+    ages = recoded(columns["age"], lambda label: _NUMBERED[code_key(label)])
     _note_early_end([columns["py"][ages == "85+"]], reading)
     return block.with_columns([(name, ages if name.lower() == "age" else cells) for name, cells in block.columns()])
 

@@ -14,7 +14,7 @@ _WITH_INFANCY = {"<1 year", "<5 years", "Under 5"}
 
 
 def regularised(block: Block, reading: Reading) -> Block:
-    columns = dict(block.columns())
+    columns = {name.lower(): cells for name, cells in block.columns()}
     if not {"val", "upper", "lower"} <= columns.keys() or len(columns) < len(block.header[-1]):
         return block
     age = next((name for name in ("age", "age_name", "age_group_name") if name in columns), None)

@@ -7,13 +7,13 @@ from inlapy.io.layout.blocks import Block, body_of
 from inlapy.io.layout.extent import extent
 from inlapy.io.reading import Reading, span
 
-_SETTING = re.compile(r"(?i)(start year|start age|interval)(?: \(years\))?: ?(\d+)")
-# The title, the description and the three settings.
-_HEADER_LINES = 5
+_SETTING = re.compile(r"(?i)(start year|start age|interval)(?: \(years\))?: ?(\d+)(?![.,]?\d)")
+# The title, the description and the three settings, with room for lines that a user has added.
+_HEADER_LINES = 15
 
 
 def cut(sheet: Sheet, reading: Reading) -> Block | None:
-    top = [(at, _SETTING.fullmatch(" ".join(filter(None, row)))) for at, row in enumerate(sheet.rows[:_HEADER_LINES])]
+    top = [(at, _SETTING.match(" ".join(filter(None, row)))) for at, row in enumerate(sheet.rows[:_HEADER_LINES])]
     settings = {found[1].lower(): int(found[2]) for _, found in top if found}
     if len(settings) < 3 or not settings["interval"]:
         return None

@@ -11,13 +11,13 @@ from inlapy.io.layout.blocks import Block
 from inlapy.io.reading import Reading
 
 _CODED = re.compile(r"([\w@$.-]+): ?(.+)")
-_ATTRIBUTES = re.compile(r"ACTION|DECIMALS|BASE_PER|CONF_STATUS|OBS_(?!VALUE)\w+")
+_ATTRIBUTES = re.compile(r"(?i)ACTION|DECIMALS|BASE_PER|CONF_STATUS|OBS_(?!VALUE)\w+")
 
 Columns = list[tuple[str, pd.Series]]
 
 
 def regularised(block: Block, reading: Reading) -> Block:
-    codes = [name.split(":")[0] for name in block.header[-1]]
+    codes = [name.split(":")[0].upper() for name in block.header[-1]]
     if len(block.header) > 1 or "OBS_VALUE" not in codes:
         return block
     columns = _paired(block.columns(), reading) if "STRUCTURE_NAME" in codes else block.columns()
@@ -27,7 +27,7 @@ def regularised(block: Block, reading: Reading) -> Block:
         code = heading[1] if heading else name
         if _ATTRIBUTES.fullmatch(code) and not reading.mentions(code):
             continue
-        if code != "OBS_VALUE" and (heading or _is_interpreted(code)):
+        if code.upper() != "OBS_VALUE" and (heading or _is_interpreted(code)):
             cells = _without_codes(cells, reading)
         result.append((name if reading.mentions(name) else code, cells))
     return block.with_columns(result)
@@ -39,8 +39,8 @@ def _is_interpreted(name: str) -> bool:
 
 def _paired(columns: Columns, reading: Reading) -> Columns:
     """Where the reader must understand a column, its labels take the place of its codes."""
-    start = [name for name, _ in columns].index("STRUCTURE_NAME") + 1
-    start += columns[start][0] == "ACTION" if columns[start:] else 0
+    start = [name.split(":")[0].upper() for name, _ in columns].index("STRUCTURE_NAME") + 1
+    start += columns[start][0].upper() == "ACTION" if columns[start:] else 0
     result, rest = columns[:start], columns[start:]
     if len(rest) % 2 or any(" " in code for code, _ in rest[::2]):
         return columns

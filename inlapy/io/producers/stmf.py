@@ -1,7 +1,5 @@
 """HMD's Short-term Mortality Fluctuations: weekly deaths by age, then the same ages as rates, then three flags."""
 
-import re
-
 import numpy as np
 
 from inlapy.errors import listing
@@ -10,12 +8,13 @@ from inlapy.io.files.sheets import Sheet
 from inlapy.io.layout.blocks import Block, body_of
 from inlapy.io.reading import Reading
 
-_LABELS = ["Year", "Week", "Sex"]
+_LABELS = ["year", "week", "sex"]
 _WEEKS_IN_A_YEAR = 52
 
 
 def _is_header(names: list[str]) -> bool:
-    return names[1:4] == _LABELS and any(re.fullmatch("D?Total", name) for name in names) and "Split" in names
+    names = [name.lower() for name in names]
+    return names[1:4] == _LABELS and not {"total", "dtotal"}.isdisjoint(names) and "split" in names
 
 
 def cut(sheet: Sheet, reading: Reading) -> Block | None:
@@ -32,8 +31,8 @@ def regularised(block: Block, reading: Reading) -> Block:
     names, columns = block.header[-1], block.columns()
     if not _is_header(names) or any(map(reading.mentions, [name for name in names if name.startswith("D")])):
         return block
-    end = next(at for at, name in enumerate(names) if name.endswith("Total")) + 1
-    deaths = [(f"deaths {name.removeprefix('D')}", cells) for name, cells in columns[4:end]]
+    end = next(at for at, name in enumerate(names) if name.lower().endswith("total")) + 1
+    deaths = [(f"deaths {name.lower().removeprefix('d')}", cells) for name, cells in columns[4:end]]
     reading.note("read the weekly deaths, and left out the rates and the flags Split, SplitSex and Forecast.")
     _note_short_years(block, reading)
     return block.with_columns([*columns[:4], *deaths])

@@ -7,7 +7,8 @@ import pandas as pd
 
 from inlapy.io.files.cells import distinct, labelled, recoded
 from inlapy.io.files.content import require_rows
-from inlapy.io.labels.names import find_column
+from inlapy.io.labels.codes import code_key
+from inlapy.io.labels.names import find_column, words
 from inlapy.io.layout.blocks import Block
 from inlapy.io.layout.matching import matching
 from inlapy.io.reading import Reading, span
@@ -29,11 +30,11 @@ _FORMATS = {
 }
 _SEXES = {"1": "male", "2": "female", "9": "unknown"}
 # Formats, infant deaths by day of life, which the first year already holds, and live births.
-_LEFT_OUT = re.compile(r"(im_)?frmat|im_deaths\d|lb|(deaths|pop)\d+")
+_LEFT_OUT = re.compile(r"(im)?frmat|imdeaths\d|lb|(deaths|pop)\d+")
 
 
 def regularised(block: Block, reading: Reading) -> Block:
-    names = [name.lower() for name in block.header[-1]]
+    names = [words(name).replace(" ", "") for name in block.header[-1]]
     measure = next((name for name in ("deaths", "pop") if {f"{name}1", f"{name}26"} <= set(names)), None)
     numbered = [f"{measure}{number}" for number in range(1, 27)]
     if measure is None or block.body is None or not set(numbered) <= set(names) or reading.mentions(numbered[0]):
@@ -42,7 +43,9 @@ def regularised(block: Block, reading: Reading) -> Block:
         raise reading.error("it is numbered as WHO's files are, but lacks their column Frmat. Use the whole file.")
     records = _selected(block.body.set_axis(names, axis=1), reading)
     require_rows(len(records) * len(numbered), f"Unless --where picks a Country or a Cause, {reading.source}")
-    codes, formats = distinct(records["frmat"])
+    codes, formats = distinct(
+        pd.Series(recoded(records["frmat"], lambda label: code_key(label).zfill(2 * bool(label))))
+    )
     ages = np.array([_age_labels(own, records.index[codes == at][0], reading) for at, own in enumerate(formats)])
     values = [distinct(records[name]) for name in numbered]
     offsets = np.cumsum([0, *(len(labels) for _, labels in values)])
@@ -85,4 +88,4 @@ def _labels(name: str, column: pd.Series) -> pd.Categorical:
     """A blank division is the whole country, and needs a label by which to select it."""
     if name in ("admin1", "subdiv"):
         return recoded(column, lambda label: label or "national")
-    return recoded(column, lambda label: _SEXES.get(label, label) if name == "sex" else label)
+    return recoded(column, lambda label: _SEXES.get(code_key(label), label) if name == "sex" else label)
