@@ -31,7 +31,7 @@ SQUARE = pd.DataFrame({region: [int(other in own) for other in REGIONS] for regi
 @pytest.fixture(scope="module")
 def pysal():
     with warnings.catch_warnings(action="ignore"):
-        import libpysal
+        import libpysal.graph
     return libpysal
 
 
