@@ -57,6 +57,8 @@ def _with_outlines(task: Task, folder: Path) -> Task:
 
 
 def _write(task: Task, folder: Path) -> dict[str, Any]:
+    if task.fault:
+        raise DataError(task.fault)
     if task.inputs.future is not None and task.inputs.future.empty:
         raise DataError(NO_FUTURE)
     results = run_job(task.job, task.inputs, cores=1)

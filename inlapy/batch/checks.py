@@ -32,6 +32,8 @@ def check_models(tasks: list[Task]) -> None:
 def find_fault(task: Task) -> str:
     """Build the model and the forecast's rows without fitting. Returns what is wrong, or nothing."""
     job, inputs = task.job, task.inputs
+    if task.fault:
+        return task.fault
     if inputs.future is not None and inputs.future.empty:
         return NO_FUTURE
     arguments = fit_arguments(job, inputs)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inlapy.batch.faults import Faults, read_around_faults
 from inlapy.batch.job import BatchJob
 from inlapy.batch.names import folder_name
 from inlapy.errors import DataError, InputError, listing
@@ -19,7 +20,7 @@ from inlapy.io.labels.codes import as_code, in_order, match_codes
 from inlapy.io.labels.names import find_column, require_column
 from inlapy.io.tidy.selection import select
 from inlapy.jobs.events import choose_events
-from inlapy.jobs.inputs import Inputs, read_inputs, select_future
+from inlapy.jobs.inputs import Inputs, select_future
 from inlapy.jobs.job import PATH_KEYS, Job
 from inlapy.posterior.fit import check_seed
 from inlapy.support.version import __version__
@@ -30,7 +31,10 @@ _NOT_IN_FINGERPRINT = (*PATH_KEYS, "graphs", "where", "ages", "years", "reading"
 
 @dataclass(frozen=True)
 class Task:
-    """All that a worker needs, since it may share no disk with us. `outlines` is the content of `job.geojson`."""
+    """All that a worker needs, since it may share no disk with us. `outlines` is the content of `job.geojson`.
+
+    `fault` says why the stratum's rows could not be read.
+    """
 
     stratum: dict[str, str]
     model: str
@@ -39,6 +43,7 @@ class Task:
     outlines: bytes | None = None
     holdout: int | None = None
     origins: int = 1
+    fault: str = ""
 
     @property
     def path(self) -> str:
@@ -62,13 +67,13 @@ class Task:
         for table in (self.inputs.table, self.inputs.future):
             for name, column in () if table is None else table.items():
                 digest.update(json.dumps([str(name), column.tolist()], default=str).encode())
-        digest.update(self.outlines or b"")
+        digest.update((self.outlines or b"") + self.fault.encode())
         return digest.hexdigest()
 
 
 def make_tasks(batch: BatchJob) -> tuple[list[Task], list[str]]:
     """In order of stratum and then of model, with the notes on how the data were read."""
-    inputs = _read(batch)
+    inputs, faults = _read(batch)
     by = [require_column(name, inputs.table.columns) for name in batch.by]
     if len(set(by)) < len(by):
         raise InputError(f"by names a column twice: {listing(batch.by)}.")
@@ -79,7 +84,9 @@ def make_tasks(batch: BatchJob) -> tuple[list[Task], list[str]]:
     futures = _future_labels(inputs.future, labels)
     future_rows = {} if inputs.future is None else _rows_by_label(futures, len(inputs.future))
     tasks = []
-    for key, rows in _rows_by_label(labels, len(inputs.table)).items():
+    strata = _rows_by_label(labels, len(inputs.table))
+    failed, unplaced = faults.by_stratum(inputs.table, by, list(strata), batch.common.where)
+    for key, rows in (strata | {key: [] for key in failed if key not in strata}).items():
         stratum = dict(zip(by, key, strict=True))
         later = future_rows.get(tuple(stratum[name] for name in futures), [])
         future = None if inputs.future is None else inputs.future.iloc[later]
@@ -88,10 +95,10 @@ def make_tasks(batch: BatchJob) -> tuple[list[Task], list[str]]:
             job = replace(job, seed=stratum_seed(job.seed, stratum), where={**job.where, **stratum})
             if job.exposure == batch.common.exposure and job.formula and batch.common.formula is None:
                 job = _with_tidy_exposure(job, inputs.table)
-            tasks.append(Task(stratum, name, job, own, outlines, batch.holdout, batch.origins))
+            tasks.append(Task(stratum, name, job, own, outlines, batch.holdout, batch.origins, failed.get(key, "")))
     shared = [name for name in by if inputs.future is not None and name not in futures]
     notes = [f"The future table has no column {name}, so every {name} has the same future." for name in shared]
-    return tasks, [*inputs.notes, *notes]
+    return tasks, [*inputs.notes, *unplaced, *notes]
 
 
 def stratum_seed(seed: int, stratum: Mapping[str, str]) -> int:
@@ -100,17 +107,17 @@ def stratum_seed(seed: int, stratum: Mapping[str, str]) -> int:
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4], "big") >> 1
 
 
-def _read(batch: BatchJob) -> Inputs:
+def _read(batch: BatchJob) -> tuple[Inputs, Faults]:
     job, given = batch.common, batch.given
     graphs = {name: as_structure(given["graphs"].get(name, path)) for name, path in job.graphs.items()}
     if "data" in given:
-        inputs = _in_memory(given["data"], job, has_future="future" in given)
+        inputs, faults = _in_memory(given["data"], job, has_future="future" in given), Faults()
     else:
-        inputs = read_inputs(replace(job, graphs={}, future=None if "future" in given else job.future))
+        inputs, faults = read_around_faults(replace(job, graphs={}, future=None if "future" in given else job.future))
     if "future" in given:
         future = select_future(given["future"], job, inputs.table)
         inputs = replace(inputs, future=future, notes=[*inputs.notes, *future.attrs.pop("notes")])
-    return replace(inputs, graphs=graphs)
+    return replace(inputs, graphs=graphs), faults
 
 
 def _in_memory(data: pd.DataFrame, job: Job, has_future: bool) -> Inputs:

@@ -9,32 +9,33 @@ from inlapy.errors import InputError
 from inlapy.io.files.cells import distinct
 from inlapy.io.labels.numbers import BOUND, DASHES, FLAGGED, MISSING, SUPPRESSED, WITHHELD
 from inlapy.io.layout.blocks import column_numbers
+from inlapy.io.layout.faults import refuse
 from inlapy.io.reading import Reading, counted, flag
 from inlapy.support.arrays import Floats
 
 _RANGE = re.compile(r"([0-9]{1,6}) ?(?:-|\u2013|to) ?([0-9]{1,6})")
 
 
-def parse_counts(column: pd.Series, reading: Reading) -> tuple[Floats, Floats | None]:
+def parse_counts(table: pd.DataFrame, name: str, reading: Reading) -> tuple[Floats, Floats | None]:
     """The values, and if any is suppressed, the lower and upper bounds as two rows."""
-    bounds = None
+    column, bounds = table[name], None
     if column.dtype.kind in "iuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
         codes, labels = distinct(column)
-        parsed = _parse_labels(labels, codes, column, reading)
+        parsed = _parse_labels(labels, codes, table, name, reading)
         values = parsed[0][codes]
         bounds = None if np.isnan(parsed[1:]).all() else parsed[1:, codes]
     if np.fmin.reduce(values) < 0 or np.fmax.reduce(values) == np.inf:
-        row = ((values < 0) | np.isinf(values)).argmax()
-        raise reading.error(
-            f"{column.name} must be finite and not negative, but is {values[row]:g}.", column.index[row]
-        )
+        wrong = (values < 0) | np.isinf(values)
+        refuse(table, wrong, reading, lambda row: f"{name} must be finite and not negative, but is {values[row]:g}.")
+        values = np.where(wrong, np.nan, values)
     return values, bounds
 
 
-def _parse_labels(labels: list[str], codes: np.ndarray, column: pd.Series, reading: Reading) -> Floats:
+def _parse_labels(labels: list[str], codes: np.ndarray, table: pd.DataFrame, name: str, reading: Reading) -> Floats:
     """Rows of value, lower bound and upper bound, with a column for each label."""
+    column = table[name]
     flagged = {at: found[1] for at, label in enumerate(labels) if " " in label and (found := FLAGGED.fullmatch(label))}
     texts = [flagged.get(at, label) for at, label in enumerate(labels)]
     cells = np.bincount(codes, minlength=len(labels))
@@ -55,11 +56,11 @@ def _parse_labels(labels: list[str], codes: np.ndarray, column: pd.Series, readi
             reading.note(f"read {texts[at]!r} in {many} as {meaning}.")
             parsed[1:, at] = bounds or np.nan
         elif sign not in MISSING and sign not in WITHHELD:
-            raise reading.error(
+            problem = (
                 f"{column.name} must be a number, but is {labels[at][:40]!r}. If that is a sign for a missing "
-                f"or a suppressed value, say so, as in {flag('label', f'{column.name}:{labels[at][:40]}=NA')}.",
-                line,
+                f"or a suppressed value, say so, as in {flag('label', f'{column.name}:{labels[at][:40]}=NA')}."
             )
+            refuse(table, codes == at, reading, problem)
         elif sign:
             reading.note(f"read {texts[at]!r} in {many} as missing.")
     return parsed

@@ -14,11 +14,12 @@ from inlapy.io.labels.periods import parse_periods
 from inlapy.io.labels.sexes import parse_sexes
 from inlapy.io.layout.blocks import column_numbers
 from inlapy.io.layout.counts import parse_counts
+from inlapy.io.layout.faults import refuse
 from inlapy.io.layout.matching import wanted_rows
 from inlapy.io.layout.roles import with_roles
 from inlapy.io.layout.table import typed
 from inlapy.io.layout.units import unit_of
-from inlapy.io.reading import TOTAL, Reading, flag
+from inlapy.io.reading import TOTAL, UNKNOWN, Reading, flag
 
 _PARSERS: dict[str, Callable] = {"age": parse_ages, "year": parse_periods}
 _EXAMPLES = {"age": "an age such as 5, 0-4 or 85+", "year": "a year or a period such as 1990 or 1958-62"}
@@ -66,17 +67,20 @@ def _intervals(table: pd.DataFrame, axis: str, reading: Reading) -> tuple[np.nda
     stated = f"{axis}_width" in table
     parsed = _PARSERS[axis](labels, reading, stated)
     unread = [at for at, interval in enumerate(parsed) if interval is None]
-    if unread:
-        row = np.isin(codes, unread).argmax()
+    left = np.isin(codes, unread) if unread else np.zeros(0, dtype=bool)
+    while left.any():
+        row = left.argmax()
         label = labels[codes[row]][:60]
         cause = " A spreadsheet may have turned it into a date." if looks_like_date(label) else ""
         others = f" Nor are {listing(repr(labels[at][:30]) for at in unread if at != codes[row])}." * (len(unread) > 1)
-        raise reading.error(
+        problem = (
             f"{label!r} is not {_EXAMPLES[axis]}.{others}{cause} Say what it stands for with "
             f"{flag('label', f'{axis}:{label}=...')}, leave it out with {flag('label', f'{axis}:{label}=unknown')}, "
-            f"or name another column with --column {axis}=NAME.",
-            table.index[row],
+            f"or name another column with --column {axis}=NAME."
         )
+        refuse(table, codes == codes[row], reading, problem)
+        left &= codes != codes[row]
+        parsed[codes[row]] = (UNKNOWN, 1)
     lowers, widths = (np.array([interval[part] for interval in parsed], dtype=float) for part in (0, 1))
     order, codes = lowers.argsort(), codes.astype(np.intp)
     if lowers.min() > TOTAL and ((lowers + widths)[order][:-1] <= lowers[order][1:]).all():
@@ -100,7 +104,7 @@ def _stated_widths(column: pd.Series, reading: Reading) -> np.ndarray:
 def _parse_amounts(table: pd.DataFrame, reading: Reading) -> None:
     present = [name for name in MEASURES if name in table]
     for name in reversed([name for name in AMOUNTS if name in table]):
-        counts, bounds = parse_counts(table[name], reading)
+        counts, bounds = parse_counts(table, name, reading)
         table[name] = pd.Series(counts, table.index, copy=False)
         if name in present and (unit := unit_of(name, present, reading)) > 1:
             reading.note(f"its {name} is given in units of {unit:,}, and was multiplied by that.")
@@ -117,7 +121,7 @@ def _parse_amounts(table: pd.DataFrame, reading: Reading) -> None:
     low, high = (table[name] for name in BOUNDS)
     wrong = (table["deaths"].isna() & ((low > high) | (low.isna() != high.isna()))).to_numpy()
     if wrong.any():
-        raise reading.error("a suppressed count needs deaths_low <= deaths_high.", table.index[wrong.argmax()])
+        refuse(table, wrong, reading, "a suppressed count needs deaths_low <= deaths_high.")
 
 
 def _with_plain_strata(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from inlapy.errors import DataError, listing
 from inlapy.io.files.cells import cell_ids, distinct, first_rows, labelled, labels_of, recoded
 from inlapy.io.labels.codes import code_key, match_codes
 from inlapy.io.labels.names import AMOUNTS, AXES, CORE, find_column, is_total, names_cause
+from inlapy.io.layout.faults import is_collecting, refuse
 from inlapy.io.reading import TOTAL, Reading, amount, intervals, listed, span, spans
 from inlapy.io.tidy.regroup import at_mid_year, collapsed, common_groups, regrouped
 from inlapy.io.tidy.selection import require_unique_cells
@@ -119,7 +120,11 @@ def joined(deaths: Side, people: Side, mid_year: bool) -> pd.DataFrame:
         try:
             require_unique_cells(side.table, keys_of(side.table))
         except DataError as error:
-            raise DataError(f"{side.reading.source}: {error}") from None
+            if not is_collecting():
+                raise DataError(f"{side.reading.source}: {error}") from None
+            repeats = side.table.duplicated(keys_of(side.table)).to_numpy()
+            refuse(side.table, repeats, side.reading, "an earlier row has the same cell.")
+            side.table = side.table[~repeats]
     axes = [axis for axis in AXES if axis in deaths.table and axis in people.table]
     if "year" in axes:
         _keep_shared_years(deaths, people, mid_year)

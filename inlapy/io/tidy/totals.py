@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from inlapy.errors import listing
+from inlapy.errors import DataError, listing
 from inlapy.io.files.cells import cell_ids, distinct, labels_of, rows_where
 from inlapy.io.labels.names import AXES, CORE, is_total, is_total_of
+from inlapy.io.layout.faults import is_collecting, refuse
 from inlapy.io.reading import OPEN, TOTAL, UNKNOWN, Reading, amount, counted, flag, intervals, measure_of, span, spans
 from inlapy.support.arrays import Booleans, Floats, Integers
 
@@ -192,7 +193,16 @@ def _without_overlaps(table: pd.DataFrame, axis: str, reading: Reading) -> pd.Da
     for group, pair, present in zip(ids, pairs, known, strict=True):
         groups.setdefault(group, set()).update([(*pair, present)] * (pair[0] > TOTAL))
     grids = {group: frozenset(members) for group, members in groups.items()}
-    tilings = {grid: _finest(grid, axis, reading) for grid in set(grids.values())}
+    tilings = {}
+    for grid in set(grids.values()):
+        try:
+            tilings[grid] = _finest(grid, axis, reading)
+        except DataError:
+            if not is_collecting():
+                raise
+            rows = np.isin(ids, [group for group, own in grids.items() if own == grid])
+            refuse(table, rows, reading, f"the {axis} groups of the series that starts here overlap.")
+            tilings[grid] = set()
     kept = np.array([pair[0] <= TOTAL or pair in tilings[grids[group]] for group, pair in zip(ids, pairs, strict=True)])
     if not kept.all():
         shown = listing(span(*interval) for interval in intervals(table[~kept], axis))
