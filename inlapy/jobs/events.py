@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from inlapy.io.labels.names import role_of, words
 from inlapy.io.layout.blocks import pick_sheet
-from inlapy.io.layout.sources import open_blocks
 from inlapy.io.reading import Choices, Reading, listed
+from inlapy.io.sources import open_blocks
 from inlapy.jobs.job import Job
 from inlapy.plots.wording import NEUTRAL
 
