@@ -71,7 +71,8 @@ def is_count(quantity: str) -> bool:
 
 def multiplier(quantity: str) -> int:
     """What 1 stands for under this heading or unit."""
-    return next((unit for unit, pattern in _MULTIPLIERS.items() if pattern.search(words(quantity))), 1)
+    text = words(quantity)
+    return next((unit for unit, pattern in _MULTIPLIERS.items() if pattern.search(text)), 1)
 
 
 def names_unit(column: str) -> bool:

@@ -37,7 +37,8 @@ def counts_only(table: pd.DataFrame, reading: Reading, may_be_others: bool) -> p
         table, is_chosen = _selected(table, name, reading)
         chosen += [name] * is_chosen
     for name in [name for name, own in labels.items() if len(own) <= _MOST_LABELS_SEARCHED]:
-        others = _no_counts(name, labels_of(table[name]), name in (*units, *measures))
+        others = _no_counts(name, labels[name], name in (*units, *measures))
+        others = others and [label for label in labels_of(table[name]) if label in others]
         if others and not (may_be_others and others == labels_of(table[name])):
             table = _without(table, name, others, reading, "rates, shares or averages")
     for name in measures:
@@ -56,11 +57,13 @@ def _holds_labels(name: str, column: pd.Series) -> bool:
 
 def _states_unit(name: str, labels: list[str]) -> bool:
     """A column called unit may list hospitals, and one called anything may say Number or Thousands."""
+    if not names_unit(name) and (role_of(name) or len(labels) > _MOST_MEASURES):
+        return False
     known = [is_count(label) or is_no_count(label) for label in labels if label]
     if names_unit(name):
         return words(name) not in ("unit", "units") or len(labels) == 1 or any(known)
     is_scale = any(multiplier(label) > 1 and not role_of(label) and not re.search("[1-9]", label) for label in labels)
-    return not role_of(name) and len(labels) <= _MOST_MEASURES and all(known) and is_scale
+    return all(known) and is_scale
 
 
 def _states_measure(name: str, labels: list[str], table: pd.DataFrame) -> bool:
@@ -102,6 +105,7 @@ def _selected(table: pd.DataFrame, name: str, reading: Reading) -> tuple[pd.Data
 
 
 def _no_counts(name: str, labels: list[str], is_quantity: bool) -> list[str]:
+    labels = [label for label in labels if not label.isdecimal()]
     if is_quantity or name in AXES:
         return [label for label in labels if is_no_count(label)]
     is_graded = any(_GRADE.search(words(label)) for label in labels)
