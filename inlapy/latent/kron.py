@@ -15,7 +15,8 @@ from inlapy.latent.penalties import ConstrainedPenalties, Penalties
 from inlapy.latent.prior import PRIORS, Context, Extension, LinearMap, Prior, with_scale
 from inlapy.support.arrays import Floats, Integers
 
-WHOLE_TERM_OPTIONS = {"name", "norm", "prior", "sum", "mean", "weights", "orthogonal", "balanced", "by", "shared"}
+_CONSTRAINTS = ("norm", "sum", "mean", "weights", "orthogonal", "balanced")
+WHOLE_TERM_OPTIONS = {"name", "prior", "by", "shared", "correlation", *_CONSTRAINTS}
 
 
 class Kronecker(Prior, name="kron"):

@@ -71,7 +71,11 @@ class Prior(ABC):
     # Q = I / sd^2.
     independent_levels: bool = False
     sums_to_zero: ClassVar[bool] = False
+    # Whether its copies take `correlation=`.
+    may_be_correlated: ClassVar[bool] = True
     coefficients: tuple[str, ...] = ()
+    # So many of the last penalties are the priors of those coefficients.
+    trend_penalty_count: int = 0
     selectable: tuple[Selectable, ...] = ()
     # The nodes plus their mean are confined to the unit sphere.
     unit_length: bool = False

@@ -31,6 +31,7 @@ class Regressions(Prior, name="regressions"):
     """
 
     options = (*AXES, "graph", "smooth", "profile", "ahead")
+    may_be_correlated = False
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)

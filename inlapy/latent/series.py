@@ -89,6 +89,7 @@ class Series(Prior):
                 self.selectable += (Selectable(self.coefficients[place], size + place, penalty, prior),)
                 parts.append(Penalties.diagonal(np.eye(len(precisions))[place]))
         self._slabs = parts[1:]
+        self.trend_penalty_count = len(self._slabs)
         self.penalties = Penalties.stack(parts, [0] + [size] * len(self._slabs))
 
     def decoupled(self) -> tuple[Penalties, sparse.csr_array] | None:

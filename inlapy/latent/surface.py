@@ -35,6 +35,7 @@ class Surface(Prior, name="surface"):
     """
 
     options = (*REQUIRED, "memory", "reversion")
+    may_be_correlated = False
 
     def __init__(self, call: Node, context: Context) -> None:
         super().__init__(call, context)

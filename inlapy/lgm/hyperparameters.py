@@ -9,7 +9,6 @@ import pandas as pd
 
 from inlapy.hyperpriors import Fixed, HyperPrior, Parameter
 from inlapy.latent.levels import label_text
-from inlapy.latent.prior import Prior
 from inlapy.lgm.likelihood import Likelihood
 from inlapy.lgm.normaliser import Normaliser
 from inlapy.lgm.term import Term
@@ -50,7 +49,7 @@ class HyperState:
             self._slopes.append(slope)
             self._prior_slopes.append(prior_slope)
             log_prior += density
-        self._blocks = [prior.weights(values[own]) for prior, own, _ in owner.blocks]
+        self._blocks = [term.weights(values[own]) for term, own, _ in owner.blocks]
         self.weights = np.concatenate([own for own, _ in self._blocks])
         self.family = values[owner.family_parameters]
         self._factored = [(places, *normaliser.evaluate(self.weights[places])) for normaliser, places in owner.factored]
@@ -89,18 +88,19 @@ class Hyperparameters:
         terms = [*field, row_effect] if row_effect else field
         labels: list[Label] = []
         self.parameters: list[Parameter] = []
-        self.blocks: list[tuple[Prior, slice, slice]] = []
+        self.blocks: list[tuple[Term, slice, slice]] = []
         self.term_weights: dict[str, slice] = {}
         self.term_parameters: dict[str, list[slice]] = {}
         count = 0
         for term in terms:
-            prior, self.term_weights[term.name] = term.prior, slice(count, count + term.penalties.count)
+            self.term_weights[term.name] = slice(count, count + term.penalties.count)
+            in_a_group = term.penalties.count // len(term.parameter_groups)
             for group in term.parameter_groups:
-                own = slice(len(labels), len(labels) + len(prior.parameters))
+                own = slice(len(labels), len(labels) + len(term.parameters))
                 self.term_parameters.setdefault(term.name, []).append(own)
-                self.blocks.append((prior, own, slice(count, count := count + prior.penalties.count)))
-                labels += [Label(term.name, group, name) for name in prior.parameters]
-                self.parameters += prior.parameters.values()
+                self.blocks.append((term, own, slice(count, count := count + in_a_group)))
+                labels += [Label(term.name, group, name) for name in term.parameters]
+                self.parameters += term.parameters.values()
         groups, parameters = [label_text(group) for group in likelihood.groups.tolist()], likelihood.family.parameters
         self.family_parameters = slice(len(labels), len(labels) + len(parameters) * len(groups))
         labels += [Label("likelihood", group, name) for name in parameters for group in groups]

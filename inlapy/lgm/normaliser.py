@@ -19,7 +19,7 @@ class Normaliser:
         self.term, self.penalties = term, term.penalties
         entries = self.penalties.rows == self.penalties.columns
         self.is_diagonal = entries.all() and len(entries) == term.size and not term.constraints.shape[0]
-        self.ranks = self._ranks() if term.prior.independent_penalties else None
+        self.ranks = self._ranks() if term.independent_penalties else None
 
     @cached_property
     def _space(self) -> tuple[ConstrainedPenalties, float]:
@@ -32,7 +32,7 @@ class Normaliser:
         rows = sparse.vstack([term.constraints, term.flat.T]) if term.flat.shape[1] else term.constraints
         if (decoupled := term.prior.decoupled()) is None:
             return ConstrainedPenalties(self.penalties, rows, term.null_space), 0.0
-        penalties = decoupled[0].repeated(term.copies, term.shared)
+        penalties = term.of_all_copies(decoupled[0])
         shear = sparse.csr_array(sparse.kron(sparse.eye_array(term.copies), decoupled[1]))
         flat, gain = sparse.csc_array(term.null_space - shear @ term.null_space), 0.0
         for _, nodes, dense in blocks(rows):

@@ -152,6 +152,8 @@ def check_unit_lengths(terms: Sequence[Term], constants: Floats, frame: Frame) -
             raise place.error("norm=1 fixes the product's scale and sign, so the other factor must have mean zero.")
         if any(each.form == other and "balanced" in each.prior.call.options for each in terms):
             raise place.error("norm=1 lets each copy change its sign, so the other factor cannot take balanced=.")
+        if term.copies > 1 and any(each.form == other and each.correlation for each in terms):
+            raise place.error("norm=1 lets each copy change its sign, so the other factor cannot take correlation=.")
 
 
 def _sign_groups(terms: Sequence[Term], places: Mapping[str, slice], size: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from inlapy.formula.frame import Frame
 from inlapy.formula.options import check_options, flag, word
 from inlapy.formula.syntax import Node
 from inlapy.formula.tree import Summand
+from inlapy.latent.correlation import Correlation
 from inlapy.latent.fixed import FixedEffect
 from inlapy.latent.levels import check_level_count, label_text, match_groups, read_groups
 from inlapy.latent.penalties import Penalties
@@ -18,7 +19,7 @@ from inlapy.lgm import conditions
 from inlapy.linalg import surviving
 from inlapy.support.arrays import Floats, Integers
 
-OPTIONS = ("name", "prior", "by", "shared", *conditions.OPTIONS)
+OPTIONS = ("name", "prior", "by", "shared", "correlation", *conditions.OPTIONS)
 
 
 def read_prior(call: Node, context: Context) -> Prior:
@@ -53,6 +54,8 @@ class Term:
             raise prior.call.options["shared"].error("shared= goes with by=.")
         self.groups, groups = read_groups(self.by, frame)
         self.copies = len(self.groups)
+        self.correlation = Correlation.read(prior, self.copies)
+        self.parameters = prior.parameters | ({"correlation": self.correlation.parameter} if self.correlation else {})
         self.size = self.copies * prior.size
         check_level_count(self.size, prior.call.text)
         self.nodes = groups[:, None] * prior.size + prior.locate(frame).reshape(len(frame), -1)
@@ -89,7 +92,22 @@ class Term:
 
     @cached_property
     def penalties(self) -> Penalties:
-        return self.prior.penalties.repeated(self.copies, self.shared)
+        return self.of_all_copies(self.prior.penalties)
+
+    def of_all_copies(self, own: Penalties) -> Penalties:
+        return self.correlation.penalties(own) if self.correlation else own.repeated(self.copies, self.shared)
+
+    def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
+        """As `Prior.weights`, for one set of `parameters`."""
+        return (self.correlation or self.prior).weights(values)
+
+    @property
+    def independent_penalties(self) -> bool:
+        """`weights=` constrains each copy differently, which ties correlated copies' mean to their departures."""
+        return self.prior.independent_penalties and not (self.correlation and "weights" in self.prior.call.options)
+
+    def describe(self) -> dict[str, str]:
+        return self.prior.describe() | ({"correlation": self.correlation.parameter.text} if self.correlation else {})
 
     @cached_property
     def null_space(self) -> sparse.csc_array:
@@ -105,7 +123,8 @@ class Term:
     def is_row_effect(self) -> bool:
         """Whether it adds an independent value to each row and nothing else, so that it can be eliminated."""
         plain = self.form == 0 and not self.multipliers and not self.constraints.shape[0]
-        return plain and self.prior.independent_levels and np.bincount(self.nodes.ravel()).max() == 1
+        is_independent = self.prior.independent_levels and not self.correlation
+        return plain and is_independent and np.bincount(self.nodes.ravel()).max() == 1
 
     def has_free_level(self, frame: Frame) -> bool:
         """Whether a constant can be added to every row at no cost in the prior."""

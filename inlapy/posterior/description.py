@@ -18,7 +18,7 @@ LEADING = ["q50", "q025", "q975"]
 
 
 def priors(model: Model) -> dict[str, dict[str, str]]:
-    found = {term.name: term.prior.describe() for term in model.terms}
+    found = {term.name: term.describe() for term in model.terms}
     if own := model.likelihood.family.parameters:
         found["likelihood"] = {name: parameter.text for name, parameter in own.items()}
     return found

@@ -50,19 +50,28 @@ class Prediction:
         if new.any():
             extension = term.prior.extension(Frame(frame.table[new], frame.means))
             codes[new] = term.size + groups[new, None] * extension.size + extension.codes.reshape(new.sum(), -1)
-            memory.check(24.0 * term.copies * extension.size * self.count, f"Drawing the new levels of {term.name}")
-            added = [self._continue(term, extension, copy, layers) for copy in range(term.copies)]
+            memory.check(32.0 * term.copies * extension.size * self.count, f"Drawing the new levels of {term.name}")
+            normals = self._normals(term, extension.size)
+            added = [self._continue(term, extension, copy, layers, noise) for copy, noise in enumerate(normals)]
             layers = [np.vstack(parts) for parts in zip(layers, *added, strict=True)]
         return _Part(term.form, codes, term.loadings(frame), layers)
 
     def _parameters(self, term: Term, copy: int) -> Floats:
         return self.draws.parameters[self.model.hyperparameters.term_parameters[term.name][copy * (not term.shared)]]
 
-    def _continue(self, term: Term, extension: Extension, copy: int, layers: list[Floats]) -> list[Floats]:
+    def _normals(self, term: Term, size: int) -> Floats:
+        """For the new levels of each copy. The innovations of correlated copies are correlated in the same way."""
+        normals = np.array(
+            [self._stream(term, copy).standard_normal((size, self.count)) for copy in range(term.copies)]
+        )
+        return term.correlation.correlate(normals, self._parameters(term, 0)[-1]) if term.correlation else normals
+
+    def _continue(
+        self, term: Term, extension: Extension, copy: int, layers: list[Floats], noise: Floats
+    ) -> list[Floats]:
         own = [layer[copy * term.prior.size : (copy + 1) * term.prior.size] for layer in layers]
         own[0] = own[0] - term.shift * term.is_level[: term.prior.size, None]
-        drawn = self._parameters(term, copy)
-        noise = self._stream(term, copy).standard_normal((extension.size, self.count))
+        drawn = self._parameters(term, copy)[: len(term.prior.parameters)]
         shapes, kinds = np.unique(np.vstack([np.ones(self.count), drawn[1:]]), axis=1, return_inverse=True)
         added = [np.empty(noise.shape) for _ in layers]
         for kind, parameters in enumerate(shapes.T):

@@ -59,15 +59,16 @@ def verify(model: Model, stored_values: CheckValues, stored_levels: dict[str, np
 
 
 def _term_values(term: Term, model: Model) -> dict[str, list[float]]:
-    parameters = _at_theta(term.prior.parameters)
-    precision = term.prior.penalties.matrix(term.prior.weights(parameters)[0])
-    one_copy = _probe(term.prior.size)
+    parameters = _at_theta(term.parameters)
+    penalties = term.penalties if term.correlation else term.prior.penalties
+    precision = penalties.matrix(term.weights(parameters)[0])
+    nodes = _probe(penalties.size)
     effect = _probe(term.size)
     in_rows = (term.loadings(model.frame) * effect[term.nodes]).sum(axis=1)
     row_lengths = np.sqrt(term.constraints.power(2).sum(axis=1))
     return {
         "parameters": parameters,
-        "precision": [float(one_copy @ (precision @ one_copy))],
+        "precision": [float(nodes @ (precision @ nodes))],
         "constraints": [_sum_of_squares(term.constraints @ effect / row_lengths)],
         "design": [_sum_of_squares(in_rows * _probe(len(in_rows)))],
     }
