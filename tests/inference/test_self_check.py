@@ -1,13 +1,16 @@
 """What the self-check reports of the measures that it takes and of those that it skips."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import inlapy
+from inlapy.inference.checks.reported import total_error
 from inlapy.inference.gaussian.sites import MOST_SITES
-from inlapy.inference.integration.region import Region
+from inlapy.posterior.fit import internals
 from tests import toys
 
 BY_SLICES = ["mean_error", "width_error", "tail_error"]
@@ -31,19 +34,14 @@ def lone_events(rows):
 
 
 def test_measures_are_taken_and_name_a_row_when_there_are_more_walls_than_sites():
-    with pytest.warns(inlapy.InlapyWarning, match=r"y=0, row=\d+. is far from normal"):
+    with pytest.warns(inlapy.InlapyWarning, match=r"y=1, row=\d+. is far from normal"):
         fit = inlapy.fit("y ~ 1 + iid(row, prior=fixed(sd=3))", lone_events(2 * MOST_SITES), method="laplace")
     details = fit.diagnostics.details
     assert all(details[name] > 0 for name in (*BY_SLICES, *OF_SITES, "total_error"))
 
 
-def test_a_total_that_misses_the_observed_one_fails_the_check(monkeypatch):
-    def fit():
-        return inlapy.fit("y ~ 1 + iid(row, prior=fixed(sd=3))", lone_events(8), method="laplace")
-
-    assert fit().diagnostics.reliable
-    monkeypatch.setattr(Region, "find_sites", lambda _: None)
-    with pytest.warns(inlapy.InlapyWarning, match="The fitted counts add up to"):
-        plain = fit()
-    total = plain.fitted()["count_mean"].sum()
-    assert plain.diagnostics.details["total_error"] == pytest.approx((total - 6) / total, rel=0.01)
+def test_the_total_error_is_the_share_by_which_the_fitted_counts_miss_the_observed():
+    mixture = internals(inlapy.fit("y ~ 1", lone_events(8), method="laplace")).approximation
+    raised = replace(mixture, predictor_moments=mixture.predictor_moments + np.reshape([0.1, 0], (2, 1, 1)))
+    assert total_error(mixture) < 0.003
+    assert total_error(raised) == pytest.approx(1 - np.exp(-0.1), abs=0.003)

@@ -25,6 +25,10 @@ _OUTER = np.array([4.6, 5.4, 6.5, 8, 10])
 SCORES = np.concatenate([-_OUTER[::-1], np.linspace(-4, 4, 21), _OUTER])
 FINE_SCORES = np.linspace(-10, 10, 161)
 _INTERPOLATION = np.array([np.interp(FINE_SCORES, SCORES, unit) for unit in np.eye(len(SCORES))])
+# In log density. A cell that begins within the first of the peak and falls by more than the second hides where its wall
+# stands, as with suppressed counts. The likelihood is then evaluated on the fine grid.
+BULK_DEPTH = 3.0
+LARGEST_INTERPOLATED_FALL = 8.0
 # The three-point Gauss-Hermite rule, for what z leaves open of a row.
 _RESIDUAL_SCORES = np.array([-(3**0.5), 0, 3**0.5])
 _RESIDUAL_SHARES = np.array([1, 4, 1]) / 6
@@ -127,9 +131,17 @@ def log_densities(conditional: Conditional, moments: Moments, covariances: Covar
     rows = sites.rows
     slopes = covariances.rows[rows, sites.labels]
     residual_sds = np.sqrt(np.maximum(moments.rows.variances[rows] - slopes**2, 0))
-    eta = moments.rows.means[rows] + slopes * SCORES[:, None] + residual_sds * _RESIDUAL_SCORES[:, None, None]
-    by_row = np.tensordot(_RESIDUAL_SHARES, _remainders(conditional, sites, eta), 1)
-    coarse = sites.membership @ by_row.T - SCORES**2 / 2
+
+    def at(scores: Floats) -> Floats:
+        eta = moments.rows.means[rows] + slopes * scores[:, None] + residual_sds * _RESIDUAL_SCORES[:, None, None]
+        by_row = np.tensordot(_RESIDUAL_SHARES, _remainders(conditional, sites, eta), 1)
+        return sites.membership @ by_row.T - scores**2 / 2
+
+    coarse = at(SCORES)
+    depths = coarse.max(axis=1, keepdims=True) - coarse
+    in_bulk = np.minimum(depths[:, 1:], depths[:, :-1]) < BULK_DEPTH
+    if (np.abs(np.diff(coarse))[in_bulk] > LARGEST_INTERPOLATED_FALL).any():
+        return at(FINE_SCORES)
     # A wall falls off exponentially, and so is straight on this scale.
     return np.sinh(np.arcsinh(coarse) @ _INTERPOLATION)
 

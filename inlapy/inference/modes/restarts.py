@@ -117,7 +117,8 @@ def _reversible_forms(target: Target) -> list[int]:
 def _reversed(centre: Conditional, theta: Floats, form: int, nodes: Booleans) -> Starts:
     """The partner of this normalised factor is reversed at these nodes, and the factor is fitted to it."""
     model = centre.model
-    x = centre.field.x * np.where(nodes & nodes_of(model, [partner(form)]), REVERSAL, 1)
+    # A constraint may span several groups, and the reversal of one then breaks it.
+    x = model.projected(centre.field.x * np.where(nodes & nodes_of(model, [partner(form)]), REVERSAL, 1))
     held = nodes_of(model, [partner(each) if each == form else each for each in normalised_forms(centre.predictor)])
     with suppress(NotPositiveDefinite):
         yield theta, refit(Joint(centre.target, theta), x, held, centre.point.eta)
@@ -133,7 +134,7 @@ def _doubtful_groups(centre: Conditional, form: int) -> list[Booleans]:
     if not own.any():
         return []
     row_nodes = predictor.nodes[:, [*predictor.slots_of(form), *predictor.slots_of(partner(form))]]
-    groups = _linked_groups(row_nodes, sparse.coo_array(centre.model.constraints))
+    groups = _linked_groups(row_nodes, centre.model.size)
     used = np.unique(groups[row_nodes])
     if len(used) == 1:
         return []
@@ -141,14 +142,11 @@ def _doubtful_groups(centre: Conditional, form: int) -> list[Booleans]:
     return [groups == group for group in used[np.argsort(-mean_squares)[:MOST_REVERSED_GROUPS]]]
 
 
-def _linked_groups(row_nodes: Integers, constraints: sparse.coo_array) -> Integers:
-    """Label the nodes so that those which meet in a row or in a constraint share a label."""
-    count, size = constraints.shape
-    # Each constraint is one more vertex of the graph, after the nodes.
-    sources = np.append(np.repeat(row_nodes[:, 0], row_nodes.shape[1]), size + constraints.row)
-    ends = np.append(row_nodes, constraints.col)
-    links = sparse.coo_array((np.ones(len(sources)), (sources, ends)), (size + count, size + count))
-    return connected_components(links, directed=False)[1][:size]
+def _linked_groups(row_nodes: Integers, size: int) -> Integers:
+    """Label the nodes so that those which meet in a row share a label."""
+    sources = np.repeat(row_nodes[:, 0], row_nodes.shape[1])
+    links = sparse.coo_array((np.ones(len(sources)), (sources, row_nodes.ravel())), (size, size))
+    return connected_components(links, directed=False)[1]
 
 
 def _smooth_shapes(target: Target, rng: np.random.Generator) -> Floats:
