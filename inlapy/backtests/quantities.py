@@ -13,7 +13,7 @@ from inlapy.mortality.decrements import FITTED_SPAN
 from inlapy.mortality.lexis import Lexis
 from inlapy.mortality.rates import PER
 from inlapy.mortality.schedules import Batch
-from inlapy.mortality.standards import regroup
+from inlapy.mortality.standards import Weights, regroup
 from inlapy.mortality.survival import Survival
 from inlapy.mortality.usual import PENSION_AGE
 from inlapy.posterior.fit import Fit
@@ -34,7 +34,7 @@ class Quantities:
         self.notes: list[str] = []
         self.own: Pooling | None = None
         self.survival: Survival | None = None
-        self.weights: pd.DataFrame | None = None
+        self.weights: Weights | None = None
         try:
             lexis = _rates_by_age(fit, later, time)
             self.own = Pooling(np.append(lexis.ages, lexis.end))
@@ -42,8 +42,7 @@ class Quantities:
             self.notes.append(f"Only totals are scored, and no baseline. {reason}")
             return
         try:
-            weights = regroup(standard, self.own.edges)
-            self.weights = pd.DataFrame({"age": lexis.ages, "weight": PER * weights.values})
+            self.weights = weights = regroup(standard, self.own.edges)
             self.notes.append(f"Standardised rates are for ages {weights.span}, on the {weights.name} standard.")
         except InputError as reason:
             self.notes.append(f"Standardised rates are not scored. {reason}")
@@ -95,8 +94,9 @@ class Quantities:
             self.notes.append("Where the oldest ages have few people or no count, they are pooled to one rate.")
         if life and self.survival and group in self.survival.lexis.names:
             yield from _life_expectancies(self.survival, group, counts, exposure)
-        if self.weights is not None:
-            weights = pooling.by_age(self.weights, self.weights["weight"].to_numpy())
+        if self.weights and self.own:
+            shared = self.weights.shared_by(self.own.by_age(rows, rows["exposure"].to_numpy()))
+            weights = pooling.by_age(pd.DataFrame({"age": self.own.edges[:-1]}), PER * shared)
             yield "standardised_rate", weights @ (counts / exposure)
 
 

@@ -55,6 +55,7 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
             tables["forecast"] = ahead.forecast(periods, job.time, inputs.future)
         derived, notes = derived_tables(ahead, periods if job.time == "year" else None, inputs.future, job.standard)
     cautions = [str(warning.message) for warning in caught if warning.category is InlapyWarning]
+    cautions += [note for table in tables.values() for note in table.attrs.get("notes", [])]
     notes = [*inputs.notes, *cautions_on(job, inputs.table), *result.diagnostics.notes, *cautions, *notes]
     jump = population_jump(result.data, tables.get("forecast"))
     notes = list(dict.fromkeys([*notes, *jump, *advice_on(job, result)]))
