@@ -60,7 +60,8 @@ def members(kind):
 
 def describe(path):
     """A function's arguments, or a class's members and the arguments of its methods."""
-    found = pkgutil.resolve_name(path)
+    # With a colon, a function is found even where a module has its name, as `models.gong` has.
+    found = pkgutil.resolve_name(path.replace("inlapy.models.", "inlapy.models:"))
     if inspect.isfunction(found):
         return {"arguments": {"": arguments(found)}}
     if not inspect.isclass(found):

@@ -10,7 +10,9 @@ from tests.released import make_interface
 RELEASES = [json.loads(path.read_text(encoding="utf-8")) for path in Path(__file__).parent.glob("interface_*.json")]
 # A default that gave a wrong result may be corrected, by an entry here:
 # (dotted path, argument): (the new default's repr, why the old one was wrong).
-CHANGED_DEFAULTS: dict[tuple[str, str], tuple[str, str]] = {}
+CHANGED_DEFAULTS: dict[tuple[str, str], tuple[str, str]] = {
+    ("inlapy.models.girosi_king", "error"): ("None", "Without a row effect its 95% intervals held 58% to 76%."),
+}
 # The manual imports these to add a prior or a family, and says that they may change. Only the imports are held.
 INTERNAL = ("inlapy.latent.", "inlapy.families.")
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -46,6 +48,11 @@ def broken_names(path, released):
         yield from (f"{path} has lost {name}" for name in released.get(key, ()) if name not in now[key])
     for method, arguments in released.get("arguments", {}).items():
         yield from broken_calls(f"{path}.{method}".rstrip("."), arguments, now["arguments"].get(method, []))
+
+
+def test_the_functions_that_share_a_name_with_their_module():
+    names = json.loads(Path(__file__).with_name("more_names_0.1.json").read_text(encoding="utf-8"))
+    assert [fault for path, own in names.items() for fault in broken_names(path, own)] == []
 
 
 @each_release
