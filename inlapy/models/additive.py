@@ -29,7 +29,7 @@ def apc(*, priors: str = "default", family: str = "poisson", error: bool = True,
         parts.period_effect("rw2", **walk),
         parts.cohort_effect("rw2", orthogonal=1, **walk),
     ]
-    epsilon = parts.cell_error(prior="gamma(1, 0.005)" if published else None)
+    epsilon = parts.row_effect(prior="gamma(1, 0.005)" if published else None)
     return parts.assemble("apc", terms, options, epsilon=epsilon, intercept=True)
 
 

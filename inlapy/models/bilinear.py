@@ -39,7 +39,7 @@ def lee_carter(
     response = parts.term("iid", "age", "beta", sum=1, prior="gamma(0.01, 0.01)")
     kappa = parts.period_effect(period, **unscaled, prior="gamma(0.001, 0.001)")
     terms = [parts.term("iid", "age", "alpha", prior="fixed(sd=10)"), f"{response} * {kappa}"]
-    return parts.assemble("lee-carter", terms, options, epsilon=parts.cell_error(prior="gamma(2.5, 2.5)"))
+    return parts.assemble("lee-carter", terms, options, epsilon=parts.row_effect(prior="gamma(2.5, 2.5)"))
 
 
 @named_model
@@ -71,7 +71,7 @@ def lee_carter_cohort(
         f"{response} * {parts.period_effect(period, **drift, prior=BEHRENS_WALK)}",
         parts.cohort_effect(prior=BEHRENS_WALK),
     ]
-    return parts.assemble("lee-carter-cohort", terms, options, epsilon=parts.cell_error(prior=BEHRENS_IID))
+    return parts.assemble("lee-carter-cohort", terms, options, epsilon=parts.row_effect(prior=BEHRENS_IID))
 
 
 @named_model

@@ -100,7 +100,7 @@ def girosi_king(
         terms += _departures(group, graph)
     gaussian = isinstance(family, str) and not read_family(family)[0].counts
     for_counts = options | switches | {"family": "poisson" if gaussian else family}
-    model = parts.assemble("girosi-king", terms, for_counts, epsilon=parts.cell_error(group, prior=STEP_PRIOR))
+    model = parts.assemble("girosi-king", terms, for_counts, epsilon=parts.row_effect(group, prior=STEP_PRIOR))
     notes = [] if switches["departures"] else [_narrow_forecasts(switches)]
     prepare = partial(_prepare, group=group, origin=origin if log_trend else -np.inf, gaussian=gaussian, notes=notes)
     if gaussian:

@@ -40,7 +40,7 @@ def incidence(
         terms.append(cohorts())
     if group is not None:
         terms += departures(group, cohort)
-    return parts.assemble("incidence", terms, options, epsilon=parts.cell_error(group, prior=around(0.014)))
+    return parts.assemble("incidence", terms, options, epsilon=parts.row_effect(group, prior=around(0.014)))
 
 
 def fading_trend(name: str = "omega", sd: float = 0.024, **options: Any) -> str:

@@ -101,7 +101,7 @@ def cohort_effect(kind: str = "rw1", **options: Any) -> str:
     return term(kind, COHORT, "gamma", **options)
 
 
-def cell_error(group: str | None = None, **options: Any) -> str:
+def row_effect(group: str | None = None, **options: Any) -> str:
     return term("iid", "age, year" if group is None else f"{column(group)}, age, year", "epsilon", **options)
 
 
@@ -117,10 +117,10 @@ def assemble(
     spans = shocks.read_shocks(options["shocks"])
     # The regions of a map are too many and too small for a shock each.
     passing = _shock_terms(spans, None if options.get("graph") else group) if isinstance(spans, list) else []
-    row_effect = [epsilon or cell_error(group)] if switch("error", options["error"]) else []
+    last = [epsilon or row_effect(group)] if switch("error", options["error"]) else []
     return NamedModel(
         name,
-        "\n  + ".join([f"deaths ~ {int(intercept)}", *terms, *passing, *row_effect]),
+        "\n  + ".join([f"deaths ~ {int(intercept)}", *terms, *passing, *last]),
         family,
         group=group,
         options={**options, "shocks": spans},

@@ -51,11 +51,10 @@ def projection(
     terms = [parts.sloping_age_profile(), *(_single_cause() if is_single else _all_causes())]
     if parts.switch("cohort", cohort):
         terms.append(cohorts() if is_single else parts.cohort_effect(**parts.YEARLY, prior=around(0.008)))
-    copies = {} if group is None else strata.by(group)
-    terms.append(parts.term("iid", "year", "annual", **copies, prior=around(0.014)))
+    terms.append(parts.term("iid", "year", "annual", prior=around(0.014)))
     if group is not None:
         terms += departures(group, cohort) if is_single else _reverting_departures(group)
-    model = parts.assemble("projection", terms, options, epsilon=parts.cell_error(group, prior=around(0.014)))
+    model = parts.assemble("projection", terms, options, epsilon=parts.row_effect(group, prior=around(0.014)))
     return replace(model, settlers=(*model.settlers, partial(_settle_cause, group))) if cause == "auto" else model
 
 
@@ -83,7 +82,8 @@ def _reverting_departures(group: str) -> list[str]:
     omega = parts.surface(
         "omega_own", spacing=20, step=5, reach=60, memory=20, reversion=40, **own, prior=around(0.004, 15)
     )
-    return [strata.smooth_own_profile(group), f"{BY_AGE} * {delta}", f"{BY_AGE} * {omega}"]
+    annual = parts.term("iid", "year", "annual_own", **own, prior=around(0.007))
+    return [strata.smooth_own_profile(group), f"{BY_AGE} * {delta}", f"{BY_AGE} * {omega}", annual]
 
 
 def _settle_cause(group: str | None, table: pd.DataFrame) -> tuple[dict[str, str], list[str]]:
