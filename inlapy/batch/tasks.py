@@ -86,7 +86,9 @@ def make_tasks(batch: BatchJob) -> tuple[list[Task], list[str]]:
     tasks = []
     strata = _rows_by_label(labels, len(inputs.table))
     failed, unplaced = faults.by_stratum(inputs.table, by, list(strata), batch.common.where)
-    for key, rows in (strata | {key: [] for key in failed if key not in strata}).items():
+    for key in failed:
+        strata.setdefault(key, [])
+    for key, rows in strata.items():
         stratum = dict(zip(by, key, strict=True))
         later = future_rows.get(tuple(stratum[name] for name in futures), [])
         future = None if inputs.future is None else inputs.future.iloc[later]
