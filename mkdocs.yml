@@ -30,6 +30,7 @@ nav:
   - guides/pension.md
   - guides/excess-deaths.md
   - input.md
+  - forecasts.md
   - models.md
   - incomplete-data.md
   - populations.md
