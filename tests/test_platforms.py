@@ -11,7 +11,7 @@ from numba.core import caching
 from scipy.linalg import solve_banded
 
 from inlapy import fit
-from inlapy.batch import kernels
+from inlapy.batch.workers import kernels
 from inlapy.errors import InputError
 from inlapy.support import memory
 from inlapy_kernels import compiler

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import inlapy
-from inlapy.batch.worker import ONE_THREAD
+from inlapy.batch.workers.worker import ONE_THREAD
 from validation.shared import publish
 
 REGIONS, WITH_REPORTS = 60, 6

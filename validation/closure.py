@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import inlapy
-from inlapy.mortality.decrements import Decrements, extrapolated, years_lived_by_the_dying
+from inlapy.mortality.life_tables.decrements import Decrements, extrapolated, years_lived_by_the_dying
 from validation.shared import publish, third_party
 
 

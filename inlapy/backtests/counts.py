@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inlapy.mortality.closure import YOUNGEST_END
+from inlapy.mortality.life_tables.closure import YOUNGEST_END
 from inlapy.support.arrays import Floats, Integers
 
 # The oldest ages are pooled until they hold this many person-years, so that their observed rate rests on some deaths.

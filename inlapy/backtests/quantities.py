@@ -9,12 +9,12 @@ import pandas as pd
 from inlapy.backtests import scores
 from inlapy.backtests.counts import Pooling, with_oldest_pooled
 from inlapy.errors import DataError, InputError
-from inlapy.mortality.decrements import FITTED_SPAN
 from inlapy.mortality.lexis import Lexis
+from inlapy.mortality.life_tables.decrements import FITTED_SPAN
+from inlapy.mortality.life_tables.survival import Survival
 from inlapy.mortality.rates import PER
 from inlapy.mortality.schedules import Batch
 from inlapy.mortality.standards import Weights, regroup
-from inlapy.mortality.survival import Survival
 from inlapy.mortality.usual import PENSION_AGE
 from inlapy.posterior.fit import Fit
 from inlapy.support.arrays import Floats

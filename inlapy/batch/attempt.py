@@ -89,8 +89,8 @@ def _backtest(task: Task, holdout: int, results: Results, folder: Path) -> dict[
         if not own["reliable"]
     ]
     scores = found.scores.to_dict("records")[0]
-    settings = {"holdout": holdout, "origins": found.fits["origin"].tolist(), "warnings": doubts, "notes": found.notes}
-    write_json({"model": task.model, **scores, **settings}, folder / "scores.json")
+    run = {"holdout": holdout, "origins": found.fits["origin"].tolist(), "warnings": doubts, "notes": found.notes}
+    write_json({"model": task.model, **scores, **run}, folder / "scores.json")
     results.tables["scores_by_horizon"] = found.by_horizon.reset_index().drop(columns="model")
     results.summary["notes"] += [*found.notes, *doubts]
     scored = f"{len(found.cells)} cells, total {found.cells['observed'].sum():.9g}"

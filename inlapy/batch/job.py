@@ -1,4 +1,4 @@
-"""The settings of a batch: those of one fit, with the strata and the models to repeat it over."""
+"""The options of a batch: those of one fit, with the strata and the models to repeat it over."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ class BatchJob:
 
     @property
     def common(self) -> Job:
-        """For the settings that the models share. A named model comes first, since it needs the tidy table."""
+        """For the options that the models share. A named model comes first, since it needs the tidy table."""
         return min(self.models.values(), key=lambda job: job.formula is not None)
 
 

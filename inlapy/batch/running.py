@@ -8,16 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from inlapy.batch import cluster, folder, tables
+from inlapy.batch import folder, tables
 from inlapy.batch.checks import check_models, check_settings, find_fault
 from inlapy.batch.folder import Record
 from inlapy.batch.job import Source, read_batch_job
-from inlapy.batch.kernels import compile_once
-from inlapy.batch.local import run_locally
 from inlapy.batch.names import column_name
 from inlapy.batch.progress_bar import ProgressBar
 from inlapy.batch.result import Batch, read_combined
 from inlapy.batch.tasks import Task, make_tasks
+from inlapy.batch.workers import cluster
+from inlapy.batch.workers.kernels import compile_once
+from inlapy.batch.workers.local import run_locally
 from inlapy.errors import InlapyWarning, InputError
 from inlapy.jobs.folder import WORKBOOK, publishing, write_csv
 from inlapy.jobs.job import Job

@@ -25,7 +25,7 @@ from inlapy.jobs.job import PATH_KEYS, Job
 from inlapy.posterior.fit import check_seed
 from inlapy.support.version import __version__
 
-# These settings act only through the tables that they produce, or change no number.
+# These options act only through the tables that they produce, or change no number.
 _NOT_IN_FINGERPRINT = (*PATH_KEYS, "graphs", "where", "ages", "years", "reading", "report", "xlsx", "events")
 
 

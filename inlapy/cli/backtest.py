@@ -66,19 +66,19 @@ def _models(job: "Job", compare: tuple[str, ...]) -> dict[str, Any]:
     from inlapy.models import catalogue
 
     first = choose_model(job)
-    settings = [f"{key}={value}" for key, value in job.options.items()]
-    models = {"formula" if isinstance(first, str) else ",".join([first.name, *settings]): first}
+    assignments = [f"{key}={value}" for key, value in job.options.items()]
+    models = {"formula" if isinstance(first, str) else ",".join([first.name, *assignments]): first}
     shared = {"group": group_column(job), "family": job.family, "graph": next(iter(job.graphs), None)}
     for place, written in enumerate(compare, 2):
         if "~" in written:
             models[f"formula #{place}"] = written
             continue
-        name, *settings = (part.strip() for part in written.split(","))
-        label = ",".join([name, *settings])
+        name, *assignments = (part.strip() for part in written.split(","))
+        label = ",".join([name, *assignments])
         if label in models:
             raise InputError(f"The model {label} is named twice.")
         taken = {key: value for key, value in shared.items() if value and key in catalogue.options_of(name)}
-        models[label] = catalogue.build(name, taken | parse_assignments("options", settings))
+        models[label] = catalogue.build(name, taken | parse_assignments("options", assignments))
     return models
 
 
@@ -87,7 +87,7 @@ def _warnings(result: "Backtest") -> list[str]:
     return [f"The fit of {own['model']} up to {own['origin']} is not reliable. {own['warnings']}" for own in doubtful]
 
 
-def _write(result: "Backtest", settings: dict[str, Any], folder: Path) -> None:
+def _write(result: "Backtest", arguments: dict[str, Any], folder: Path) -> None:
     from inlapy.jobs.folder import write_csv, write_json
 
     summaries = {
@@ -104,7 +104,7 @@ def _write(result: "Backtest", settings: dict[str, Any], folder: Path) -> None:
     write_csv(result.quantities, folder / "quantities.csv")
     models = summaries["scores"].to_dict("index")
     first = next(iter(models))
-    run = {"origins": result.fits["origin"].unique().tolist(), "warnings": _warnings(result), **settings}
+    run = {"origins": result.fits["origin"].unique().tolist(), "warnings": _warnings(result), **arguments}
     published = {
         "quantities": result.quantity_scores("horizon").reset_index().to_dict("records"),
         "quantity_notes": result.quantity_notes,

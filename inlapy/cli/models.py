@@ -36,10 +36,11 @@ def _describe(name: str, given: dict[str, object], in_full: bool) -> str:
     required = {key: EXAMPLES.get(key, key) for key, value in defaults.items() if value is inspect.Parameter.empty}
     model = catalogue.build(name, required | given)
     text = inspect.getdoc(catalogue.find(name)) or ""
-    settings = [
+    assignments = [
         f"{key}={str(value).lower() if value is None or isinstance(value, bool) else value}"
         + " (required)" * (key in required)
         for key, value in (defaults | required | given).items()
     ]
-    body = [text + "\n" if in_full else text.split("\n\n")[0], model.formula.strip(), f"Options: {', '.join(settings)}"]
+    summary = text + "\n" if in_full else text.split("\n\n")[0]
+    body = [summary, model.formula.strip(), f"Options: {', '.join(assignments)}"]
     return click.style(model.name, bold=True) + "\n" + textwrap.indent("\n".join(body), "    ")

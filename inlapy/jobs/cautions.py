@@ -7,7 +7,7 @@ from inlapy.formula.frame import columns_in
 from inlapy.formula.syntax import parse_sides
 from inlapy.io.tidy.nesting import nesting_notes, total_notes
 from inlapy.jobs.job import Job
-from inlapy.mortality.causes import could_be_all_causes
+from inlapy.mortality.life_tables.causes import could_be_all_causes
 from inlapy.plots.wording import NEUTRAL, events_of
 from inlapy.posterior.fit import Fit
 

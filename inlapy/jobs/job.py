@@ -1,4 +1,4 @@
-"""The settings of one fit. A model file holds them as keys, and flags override it."""
+"""The options of one fit. A model file holds them as keys, and flags override it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields

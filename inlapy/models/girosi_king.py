@@ -44,7 +44,7 @@ PENALTIES: dict[str, dict[str, tuple[str, Strength]]] = {
 STEP_PRIOR = "gamma(1, 0.0002)"
 SLOPE_PRIOR = "gamma(2, 0.0002)"
 # Beside a cell error, the Gaussian form's sd stands for the counts' own noise, for which it is 1 at every age.
-# Left vague, it and the error would explain the same scatter. This holds it within about a fifth of 1.
+# Left vague, it and the error would explain the same variation. This holds it within about a fifth of 1.
 COUNT_NOISE_PRIOR = "gamma(25, 25)"
 
 

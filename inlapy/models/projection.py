@@ -14,7 +14,7 @@ from inlapy.models.catalogue import named_model
 from inlapy.models.incidence import cohorts, departures, fading_trend
 from inlapy.models.parts import around
 from inlapy.models.shocks import Shocks
-from inlapy.mortality.causes import could_be_all_causes
+from inlapy.mortality.life_tables.causes import could_be_all_causes
 
 CAUSES = ("auto", "all", "single")
 # Death rates change less, and more steadily, the older the age. This is 1 at age 40 and 0.5 at 85.

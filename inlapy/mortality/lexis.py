@@ -13,7 +13,7 @@ from inlapy.io.labels.ages import YOUNGEST_OPEN_GROUP
 from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import Axis
 from inlapy.mortality.arguments import age_span, numbers, whole_number
-from inlapy.mortality.decrements import OLDEST
+from inlapy.mortality.life_tables.decrements import OLDEST
 from inlapy.mortality.populations import number_populations, population_columns, population_names
 from inlapy.posterior.fit import Fit, internals
 from inlapy.support.arrays import Booleans, Floats, Integers

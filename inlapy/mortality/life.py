@@ -7,11 +7,11 @@ import pandas as pd
 
 from inlapy.errors import InputError, unknown
 from inlapy.mortality.arguments import Numbers, number_above, numbers, whole_number
-from inlapy.mortality.decrements import Decrements
 from inlapy.mortality.lexis import Lexis
+from inlapy.mortality.life_tables.decrements import Decrements
+from inlapy.mortality.life_tables.survival import AtAges, Survival, WholeTables
 from inlapy.mortality.schedules import measure
 from inlapy.mortality.summaries import Summaries
-from inlapy.mortality.survival import AtAges, Survival, WholeTables
 from inlapy.posterior.fit import Fit
 
 TIMINGS = {"due": 0, "immediate": 1}

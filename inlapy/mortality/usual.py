@@ -8,12 +8,12 @@ import pandas as pd
 from inlapy.errors import InputError
 from inlapy.mortality.changes import AnnualChange, Decomposition, Drifts
 from inlapy.mortality.counts import Totals
-from inlapy.mortality.decrements import Decrements
 from inlapy.mortality.lexis import Lexis
+from inlapy.mortality.life_tables.decrements import Decrements
+from inlapy.mortality.life_tables.survival import AtAges, Survival
 from inlapy.mortality.rates import RISK_AGES, CumulativeRisk, Exceedance, Standardised
 from inlapy.mortality.schedules import Measure, measure, periods
 from inlapy.mortality.summaries import Summaries
-from inlapy.mortality.survival import AtAges, Survival
 from inlapy.posterior.fit import Fit
 from inlapy.support.arrays import Floats
 

@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 import inlapy
-from inlapy.batch import kernels, worker
 from inlapy.batch.attempt import attempt
+from inlapy.batch.workers import kernels, worker
 from tests.batch.support import has_ended, run, tables, wait_until
 
 # PyDLL keeps the interpreter's lock, so no Python thread or signal handler can run during the call.
@@ -115,7 +115,7 @@ def test_the_time_limit_stops_native_code_and_the_worker_goes_on():
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a worker ends when the native call returns")
 def test_a_worker_stuck_in_native_code_dies_with_its_parent(tmp_path):
     code = f"open('stuck', 'w').close() or {STUCK}"
-    script = f"from inlapy.batch.worker import Worker; Worker().call(eval, ({code!r},), 600, bool)"
+    script = f"from inlapy.batch.workers.worker import Worker; Worker().call(eval, ({code!r},), 600, bool)"
     with started("-c", script, cwd=tmp_path) as parent:
         wait_until((tmp_path / "stuck").exists)
         (child,) = our_workers(parent)

@@ -11,10 +11,10 @@ import polars
 import pytest
 
 import inlapy
-from inlapy.batch import cluster
 from inlapy.batch.attempt import attempt
 from inlapy.batch.job import read_batch_job
 from inlapy.batch.tasks import make_tasks
+from inlapy.batch.workers import cluster
 from inlapy.cli import main
 from inlapy.errors import InputError
 from inlapy.jobs.folder import own_files, publishing

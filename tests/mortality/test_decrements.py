@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from inlapy.mortality.decrements import Decrements, extrapolated, years_lived_by_the_dying
+from inlapy.mortality.life_tables.decrements import Decrements, extrapolated, years_lived_by_the_dying
 
 ABRIDGED = np.array([0.0, 1, *range(5, 115, 5)])
 

@@ -15,7 +15,7 @@ from typing import Any
 
 from inlapy.batch.attempt import Outcome
 from inlapy.batch.tasks import Task
-from inlapy.batch.worker import Worker
+from inlapy.batch.workers.worker import Worker
 from inlapy.errors import InputError
 from inlapy.support.version import __version__
 

@@ -14,10 +14,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from inlapy.batch import serve
 from inlapy.batch.attempt import Outcome, attempt
-from inlapy.batch.kernels import prepare
 from inlapy.batch.tasks import Task
+from inlapy.batch.workers import serve
+from inlapy.batch.workers.kernels import prepare
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from inlapy.formula.frame import Frame
-from inlapy.mortality.decrements import OLDEST
+from inlapy.mortality.life_tables.decrements import OLDEST
 from inlapy.support.arrays import Floats
 
 # Rates are checked in the group that holds this age, or else in the last. Older ages have too few deaths.

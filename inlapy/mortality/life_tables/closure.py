@@ -3,10 +3,10 @@
 import numpy as np
 
 from inlapy.errors import DataError, InputError, unknown
-from inlapy.mortality import causes
 from inlapy.mortality.arguments import age_span
-from inlapy.mortality.decrements import FITTED_SPAN, OLDEST
 from inlapy.mortality.lexis import Lexis
+from inlapy.mortality.life_tables import causes
+from inlapy.mortality.life_tables.decrements import FITTED_SPAN, OLDEST
 
 CLOSURES = ("auto", "open", "extrapolate", "truncate")
 # A table that ends before this age leaves too much of life to a curve: from 80, e0 can be two years too high.

@@ -8,9 +8,9 @@ import pandas as pd
 from inlapy.errors import InputError
 from inlapy.mortality import schedules
 from inlapy.mortality.arguments import Numbers, age_span, number_above, numbers
-from inlapy.mortality.closure import choose_closure
-from inlapy.mortality.decrements import Decrements, extrapolated, years_lived_by_the_dying
 from inlapy.mortality.lexis import Lexis
+from inlapy.mortality.life_tables.closure import choose_closure
+from inlapy.mortality.life_tables.decrements import Decrements, extrapolated, years_lived_by_the_dying
 from inlapy.mortality.schedules import Batch, ByPopulation
 from inlapy.mortality.summaries import VALUE, Drawn
 from inlapy.support.arrays import Floats

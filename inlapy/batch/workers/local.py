@@ -7,7 +7,7 @@ from pathlib import Path
 
 from inlapy.batch.attempt import Outcome, reason
 from inlapy.batch.tasks import Task
-from inlapy.batch.worker import POLL, Worker
+from inlapy.batch.workers.worker import POLL, Worker
 
 
 def run_locally(

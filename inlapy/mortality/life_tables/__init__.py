@@ -1,0 +1,1 @@
+"""From draws of rates to life tables."""
