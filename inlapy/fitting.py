@@ -48,7 +48,8 @@ def fit(
 ) -> Fit:
     """Fit a formula, or a model from `inlapy.models`, to a table.
 
-    family: "poisson" (the default), "negative_binomial", "binomial" or "gaussian", with any options in brackets.
+    family: "poisson" (the default), "negative_binomial", "binomial", "gaussian", "zero_inflated_poisson" or
+        "zero_inflated_negative_binomial", with any options in brackets.
     exposure: the column of person-time, or of a binomial's trials. `weights` is the column of Gaussian row weights.
     graphs: the graphs and structure matrices that the formula names.
     method: "laplace"; "mcmc"; "auto", which runs MCMC if the Laplace fit fails its self-check; or "linearized".

@@ -33,6 +33,22 @@ def monthly():
     return table.assign(dollars=1e4 * (table["x"] + 3 * effects["grouped"] + rng.normal(0, 0.5, 48)))
 
 
+def inflated():
+    """Fifteen groups of twelve rows with about four events each, of which three in ten are structural zeros."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"group": np.repeat(np.arange(15), 12), "x": rng.normal(size=180)})
+    mean = 4 * np.exp(rng.normal(0, 0.3, 15)[table["group"]] + 0.3 * table["x"]) * (rng.random(180) > 0.3)
+    return table.assign(plain=rng.poisson(mean), dispersed=rng.poisson(mean * rng.gamma(3, 1 / 3, 180)))
+
+
+def related():
+    """Three populations over twenty years, whose walks have the correlation 0.7."""
+    rng = np.random.default_rng(0)
+    steps = 0.15 * (0.7**0.5 * rng.normal(size=20) + 0.3**0.5 * rng.normal(size=(3, 20)))
+    table = pd.DataFrame({"country": np.repeat(["a", "b", "c"], 20), "year": np.tile(np.arange(2000, 2020), 3)})
+    return table.assign(deaths=rng.poisson(100 * np.exp(steps.cumsum(axis=1).ravel())))
+
+
 # A name, and its formula, the maker of its table, and any other arguments of `inlapy.fit`.
 CASES = {
     "cyclic rw1": ("seasonal ~ rw1(date, cyclic=True)", monthly, {}),
@@ -47,6 +63,13 @@ CASES = {
     "uniform": ("grouped ~ iid(group, prior=uniform(0, 100))", monthly, {}),
     "uniform that binds": ("grouped ~ iid(group, prior=uniform(0.05, 0.2))", monthly, {}),
     "widened defaults": ("dollars ~ x + iid(group)", monthly, {"family": "gaussian"}),
+    "zero-inflated Poisson": ("plain ~ x + iid(group)", inflated, {"family": "zero_inflated_poisson"}),
+    "zero-inflated negative binomial": (
+        "dispersed ~ x + iid(group)",
+        inflated,
+        {"family": "zero_inflated_negative_binomial"},
+    ),
+    "correlated copies": ("deaths ~ country + rw1(year, by=country, correlation=True)", related, {}),
 }
 
 

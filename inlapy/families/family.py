@@ -41,6 +41,8 @@ class Family(ABC):
     options: ClassVar[tuple[str, ...]] = ()
     # Whether the response is a count, which is never negative and whose rows are scaled by `exposure=`.
     counts: ClassVar[bool] = True
+    # Whether the log density is concave in eta. If not, `Model.usable_weights` and the self-check take care.
+    is_concave: ClassVar[bool] = True
 
     def __init_subclass__(cls, names: tuple[str, ...] = (), **others: Any) -> None:
         super().__init_subclass__(**others)
@@ -62,7 +64,7 @@ class Family(ABC):
 
     @abstractmethod
     def derivatives(self, data: Observations, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
-        """The score l' and the weight -l'', which must not be negative."""
+        """The score l' and the weight -l'', which must not be negative if `is_concave`."""
 
     @abstractmethod
     def third_derivative(self, data: Observations, eta: Floats, values: Parameters) -> Floats: ...
@@ -84,8 +86,12 @@ class Family(ABC):
         """Of the response given eta. The arguments broadcast against each other."""
 
     def rate(self, eta: Floats) -> Floats:
-        """The mean per unit of exposure. It rises with eta."""
+        """The mean per unit of exposure at risk. It rises with eta."""
         return np.exp(eta)
+
+    def share_at_risk(self, values: Parameters) -> Floats | float:
+        """A count's mean is this times its exposure and its rate."""
+        return 1.0
 
     def rate_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of the rate when eta is normal."""

@@ -84,7 +84,8 @@ class Censored:
 
     def derivatives(self, data: Observations, eta: Floats, values: Parameters) -> tuple[Floats, Floats]:
         shares, score, centred, weights = self._moments(data, eta, values)
-        return score, np.maximum(self._total(shares * (weights - centred**2)), 0)
+        weight = self._total(shares * (weights - centred**2))
+        return score, np.maximum(weight, 0) if self.family.is_concave else weight
 
     def third_derivative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         shares, _, centred, weights = self._moments(data, eta, values)

@@ -62,7 +62,9 @@ def _check_at(terms: Sequence[Term], predictor: Predictor, likelihood: Likelihoo
         values, vectors = np.linalg.eigh(moves.T @ moves)
         if values[0] < NULL_TOLERANCE:
             raise _confounded(_involved(terms, owners[columns], directions @ vectors[:, values < NULL_TOLERANCE]))
-        if (escape := _escape(moves * likelihood.escapes[:, None])) is not None:
+        # An inflated zero keeps a positive likelihood however high its rate, so it bounds no direction.
+        escape = _escape(moves * likelihood.escapes[:, None]) if likelihood.family.is_concave else vectors
+        if escape is not None:
             names = listing(repr(term.name) for term in _involved(terms, owners[columns], directions @ escape))
             raise UnidentifiedError(
                 f"The posterior is improper: {names} can go to infinity in a direction that is flat in the prior, "

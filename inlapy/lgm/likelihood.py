@@ -1,6 +1,6 @@
 """A family applied to a table: which rows are observed, censored or missing, and their checks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,12 @@ from inlapy.latent.levels import match_groups, read_groups
 from inlapy.lgm.censoring import Censored, informative, read_bounds
 from inlapy.lgm.specification import Specification
 from inlapy.support.arrays import Floats, Integers
+from inlapy.support.numerics import TINY, unit_vector
+
+# In sd, and wide, since a second mode where zeros are structural may lie far from a narrow first one.
+LINE_SCORES = np.linspace(-12, 12, 49)
+# Each line costs a solve, and a pass over the rows for each of its points.
+MOST_LINES = 8
 
 
 def read_exposure(specification: Specification, frame: Frame) -> Floats:
@@ -131,6 +137,48 @@ class Likelihood:
             return []
         return self._apply("parameter_derivatives", eta, values)
 
+    def convexity(
+        self,
+        eta: Floats,
+        values: Parameters,
+        weights: Floats,
+        variances: Floats,
+        covariances: Callable[[Floats], Floats],
+    ) -> dict[str, float]:
+        """For the self-check of a Gaussian at `eta` with these `weights`: the probability that convex rows make unsafe.
+
+        A line moves one row's predictor, and the others to their conditional means. The rows that are most convex near
+        the mode are taken in turn, passing over those that follow an earlier one. `covariances` applies Cov(eta).
+        """
+        if self.family.is_concave:
+            return {}
+        score, exact = self.derivatives(eta, values)
+        if not np.allclose(weights, exact):
+            return {"convexity": 1.0}
+        sds = np.sqrt(np.abs(variances)) + TINY
+        suspicion = np.zeros(len(eta))
+        for t, (_, bends) in zip(LINE_SCORES, self._along(eta, sds, values), strict=True):
+            suspicion = np.fmax(suspicion, bends / (1 + t**2))
+        worst = 0.0
+        for _ in range(MOST_LINES):
+            row = int(suspicion.argmax())
+            moves = covariances(unit_vector(len(eta), row)) / sds[row]
+            totals = np.array(
+                [(own.sum(), bends.sum(), np.fmax(bends, 0).sum()) for own, bends in self._along(eta, moves, values)]
+            )
+            worst = max(worst, _unsafe_probability(totals, score @ moves, 1 - weights @ moves**2))
+            suspicion *= np.maximum(1 - (moves / sds) ** 2, 0)
+        return {"convexity": worst}
+
+    def _along(self, eta: Floats, moves: Floats, values: Parameters) -> Iterator[tuple[Floats, Floats]]:
+        """At each of `LINE_SCORES`, the rows' log densities, and their second differences along the line."""
+        step = LINE_SCORES[1] - LINE_SCORES[0]
+        before, here = (self.log_density(eta + t * moves, values) for t in (LINE_SCORES[0] - step, LINE_SCORES[0]))
+        for t in LINE_SCORES:
+            after = self.log_density(eta + (t + step) * moves, values)
+            yield here, (before - 2 * here + after) / step**2
+            before, here = here, after
+
     @cached_property
     def constant(self) -> Floats:
         return self._each(lambda family, data, _: family.constant(data))
@@ -146,6 +194,20 @@ class Likelihood:
     @cached_property
     def observed(self) -> np.ndarray:
         return self._each(lambda _, __, rows: np.ones(len(self.response))[rows]) > 0
+
+
+def _unsafe_probability(totals: Floats, prior_slope: float, prior_curvature: float) -> float:
+    """The mass of a line from the points on, either side of the mode, where convex rows cancel half its curvature.
+
+    `totals` has the log likelihood at each point, its second derivative, and the convex rows' part of that.
+    """
+    likelihood, bend, convex = totals.T
+    heights = np.nan_to_num(likelihood - LINE_SCORES * (prior_slope + prior_curvature * LINE_SCORES / 2), nan=-np.inf)
+    masses = np.exp(heights - heights.max())
+    unsafe = LINE_SCORES[convex > prior_curvature - bend]
+    low = unsafe[unsafe <= 0].max(initial=-np.inf)
+    high = unsafe[unsafe >= 0].min(initial=np.inf)
+    return float(masses[(low >= LINE_SCORES) | (high <= LINE_SCORES)].sum() / masses.sum())
 
 
 def _check_scaling(kind: type[Family], specification: Specification) -> None:

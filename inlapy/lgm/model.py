@@ -24,11 +24,14 @@ from inlapy.lgm.specification import Specification
 from inlapy.lgm.spheres import Spheres, check_unit_lengths
 from inlapy.lgm.term import Term, product_of, read_names, read_prior
 from inlapy.lgm.units import widen_defaults
-from inlapy.linalg import FlatDirections, Solver
+from inlapy.linalg import FlatDirections, NotPositiveDefinite, Solver
 from inlapy.linalg.pattern import pattern_of
 from inlapy.support import memory
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.limits import MAX_ROWS
+
+# Negative weights may cancel at most this share of the precision in any direction. Near all of it, log|H| has a pole.
+LARGEST_CANCELLED_SHARE = 0.5
 
 
 class Model:
@@ -110,6 +113,27 @@ class Model:
         assert self.row_effect is not None
         first = self.hyperparameters.term_weights[self.row_effect.name].start
         return first + self.row_effect.nodes[:, 0] // self.row_effect.prior.size * (not self.row_effect.shared)
+
+    def usable_weights(
+        self, weights: Floats, x: Floats, jacobian: Floats, prior_precision: Floats, row_effect_precision: Floats | None
+    ) -> Floats:
+        """The likelihood's own weights, unless the negative ones leave H nearly singular. Those are then raised.
+
+        Newton's method and MCMC stay exact with raised weights. Laplace's does not, and `Likelihood.convexity` tells.
+        """
+        if self.likelihood.family.is_concave or not (weights < 0).any():
+            return weights
+        on_field = weights
+        if row_effect_precision is not None:
+            weights = np.maximum(weights, -LARGEST_CANCELLED_SHARE * row_effect_precision)
+            on_field = weights * row_effect_precision / (weights + row_effect_precision)
+        trial = prior_precision.copy()
+        self.placed.add_information(jacobian, np.minimum(on_field, on_field / LARGEST_CANCELLED_SHARE), trial)
+        try:
+            self.solver.factor(trial, self.space.normals(x))
+        except NotPositiveDefinite:
+            return np.maximum(weights, 0)
+        return weights
 
     def generic_field(self, seed: int = 0) -> Floats:
         """Standard normals, projected on to the constraints."""

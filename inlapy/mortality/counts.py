@@ -127,7 +127,8 @@ class Counts:
         self.rng = np.random.default_rng([fit.seed, 0])
 
     def expected(self, block: Block) -> Floats:
-        return self.exposure[block.places, None] * self.family.rate(block.eta)
+        share = self.responses[block.places].share_at_risk(block.parameters)
+        return share * self.exposure[block.places, None] * self.family.rate(block.eta)
 
     def new(self, block: Block) -> Floats:
         """Predictive counts that take no notice of the observed ones."""

@@ -131,8 +131,8 @@ class Internals:
             eta = eta - approximation.row_effects.moments()[0]
             spread = sds[term.nodes[:, 0] // term.prior.size * (not term.shared)] ** 2
         rate, rate_variance = family.rate_moments(eta, spread)
-        scale = exposure if family.counts else 1.0
         values = model.likelihood.values_at(
             list(parameters[model.hyperparameters.family_parameters]), model.likelihood.group_codes
         )
+        scale = exposure * family.share_at_risk(values) if family.counts else 1.0
         return scale * rate, family.variance(exposure, eta, values) + scale**2 * rate_variance

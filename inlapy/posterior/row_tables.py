@@ -16,6 +16,7 @@ from inlapy.posterior.cautions import tails
 from inlapy.posterior.future import needed_columns
 from inlapy.posterior.prediction import BLOCK, Prediction
 from inlapy.support.arrays import Floats, Integers
+from inlapy.support.numerics import TINY
 
 COLUMNS = [f"{quantity}_{summary}" for quantity in ("eta", "rate", "count") for summary in SUMMARIES]
 
@@ -35,11 +36,15 @@ class Responses:
             return Responses(model, np.full(len(frame), np.nan), np.zeros(len(frame), dtype=int))
         return Responses(model, read_exposure(model.specification, frame), model.likelihood.group_of(frame))
 
-    def __getitem__(self, rows: slice) -> "Responses":
+    def __getitem__(self, rows: slice | Integers) -> "Responses":
         return Responses(self.model, self.exposure[rows], self.groups[rows])
 
     def _values(self, parameters: Floats, groups: Any) -> Parameters:
         return list(self.model.likelihood.values_at(parameters[self.model.hyperparameters.family_parameters], groups))
+
+    def share_at_risk(self, parameters: Floats) -> Floats | float:
+        """What multiplies exposure x rate in the mean, for each draw, and for each row if groups differ in it."""
+        return self.model.likelihood.family.share_at_risk(self._values(parameters, self.groups))
 
     def simulate(self, eta: Floats, parameters: Floats, rng: np.random.Generator) -> Floats:
         """Row by row, so that a row's draws do not depend on the rows after it."""
@@ -94,9 +99,21 @@ def _summarise(
     counts = np.full((len(SUMMARIES), len(exposure)), np.nan)
     if not np.isnan(scale).all():
         drawn = np.sort(responses.simulate(eta, parameters, rng), axis=1)
-        counts[:2] = scale * mean, np.sqrt(responses.variance(eta, parameters) + (scale * sd) ** 2)
+        of_mean, of_sd = _thinning(responses, eta, parameters)
+        counts[0] = scale * mean * of_mean
+        counts[1] = np.sqrt(responses.variance(eta, parameters) + (scale * sd * of_sd) ** 2)
         counts[2:] = drawn[:, (np.array(PROBABILITIES) * drawn.shape[1]).astype(int)].T
     return np.vstack([marginals.summary, mean, sd, family.rate(marginals.summary[2:]), counts])
+
+
+def _thinning(responses: Responses, eta: Floats, parameters: Floats) -> tuple[Floats | float, Floats | float]:
+    """The factors that take the rate's mean and sd to those of (1 - p) x rate. The two are correlated, hence draws."""
+    share = responses.share_at_risk(parameters)
+    if not np.ndim(share):
+        return share, share
+    rates = responses.model.likelihood.family.rate(eta)
+    thinned = share * rates
+    return thinned.mean(axis=1) / (rates.mean(axis=1) + TINY), thinned.std(axis=1) / (rates.std(axis=1) + TINY)
 
 
 def _join(table: pd.DataFrame, blocks: list[Floats]) -> pd.DataFrame:

@@ -43,7 +43,8 @@ def slope(function, point, step=4e-3):
 
 
 def test_every_family_has_a_case():
-    assert {kind.name for kind in FAMILIES.values()} == {name for name, _ in CASES}
+    """The others are in test_zero_inflated.py."""
+    assert {kind.name for kind in FAMILIES.values() if kind.is_concave} == {name for name, _ in CASES}
 
 
 @every_family

@@ -85,7 +85,8 @@ def _outside(centre: Conditional, sites: Sites | None) -> Floats:
 
 def _skewness_bounds(centre: Conditional) -> Floats:
     """A binomial at even odds has no third derivative but heavy tails all the same, so the fourth counts too."""
-    weights = centre.expansion.likelihood_weight + TINY
+    # Convex rows are left to `Likelihood.convexity`.
+    weights = np.where(centre.expansion.likelihood_weight < 0, np.inf, centre.expansion.likelihood_weight + TINY)
     from_third = (centre.third_derivatives / weights) ** 2
     from_fourth = np.abs(centre.fourth_derivatives) / weights
     return np.sqrt(np.abs(centre.row_variances) * np.maximum(from_third, from_fourth))

@@ -45,6 +45,7 @@ LIMITS = {
     "tail_error": Limit(0.3, _FEW_EVENTS),
     "rate_error": Limit(0.3, "There are so few events that the correction for skewness fails at {skewed_row}."),
     "propagation_error": Limit(0.1, "There are so few events that the correction for skewness did not converge."),
+    "convexity": Limit(0.05, "Some zeros may be structural or come from a low rate, so the posterior is not normal."),
     "total_error": Limit(0.02, "The fitted counts add up to {value:.0%} more or less than the observed ones."),
     "hyperparameter_bias": Limit(
         0.12, "The rows hold so little information that {hyperparameter} is biased by about {value:.1f} sd."
@@ -111,6 +112,13 @@ def _measure(
         "tail_error": slices.tail if slices else None,
         "rate_error": rates[0] if rates else None,
         "propagation_error": float(integral.weights @ mismatches) if mismatches else None,
+        **model.likelihood.convexity(
+            wide.point.eta,
+            wide.hyper.family,
+            wide.expansion.likelihood_weight,
+            wide.row_variances,
+            wide.row_covariances,
+        ),
         "total_error": total_error(mixture),
         "hyperparameter_bias": bias.size if bias else None,
         "nonlinearity": nonlinearity(centre),

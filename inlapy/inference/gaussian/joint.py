@@ -97,7 +97,10 @@ class Expansion:
         self.point = point
         self.model = model = joint.model
         self.predictor = joint.target.predictor
-        self.score, self.likelihood_weight = model.likelihood.derivatives(point.eta, joint.hyper.family)
+        self.score, weights = model.likelihood.derivatives(point.eta, joint.hyper.family)
+        self.likelihood_weight = model.usable_weights(
+            weights, point.x, point.jacobian, joint.prior_precision, joint.row_effect_precision
+        )
         self.weight = self.likelihood_weight
         self.residual = self.score
         self.effect_variance: Floats | float = 0.0

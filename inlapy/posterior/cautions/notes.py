@@ -28,6 +28,11 @@ def notes_on(approximation: Approximation) -> list[str]:
     notes = [f"{', '.join(names)}: {note}" for note, names in speakers.items()]
     if unused := int((~likelihood.observed & (likelihood.response > 0)).sum()):
         notes.append(f"{unused:,} rows have a response but no exposure or weight, so they add nothing to the fit.")
+    if "zero_probability" in likelihood.family.parameters:
+        notes.append(
+            "Rates, and what is derived from them, are those of rows that are not structural zeros. An expected count "
+            "is (1 - zero_probability) x exposure x rate."
+        )
     if found := conflicts(approximation):
         notes.append(
             f"The data alone put {listing(found)}, far into the tail of the prior, which may therefore hold the "
