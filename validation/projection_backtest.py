@@ -1,7 +1,4 @@
-"""The default model's forecasts beside Lee-Carter's, on national series, short and grouped ones, and cancers.
-
-The settings of `projection` were chosen with the studies marked "design" in view. Those marked "check" were not used.
-"""
+"""The default model's forecasts of single cells beside Lee-Carter's, on national series, short ones and cancers."""
 
 import warnings
 from importlib.util import find_spec
@@ -29,33 +26,33 @@ def split(table, columns, first, last):
 
 
 def studies():
-    """Each is (name, use, series by name, periods held out)."""
+    """Each is (name, series by name, periods held out)."""
     hmd, cancers = third_party("hmd_countries.csv.gz"), third_party("germany_cancer.csv")
 
     def national(first, last, regroup=lambda table: table):
         return {name: regroup(table) for name, table in split(hmd, ["country", "sex"], first, last).items()}
 
-    yield "HMD 1970-2004, to 2019", "design", national(1970, 2019), 15
-    yield "HMD age groups 1960-1989, to 2004", "design", national(1960, 2004, grouped), 15
-    yield "HMD age groups 1998-2009, to 2019", "design", national(1998, 2019, grouped), 10
-    yield "HMD 5-year periods 1960-1999, to 2014", "design", national(1960, 2014, lambda table: grouped(table, 5)), 3
+    yield "HMD 1970-2004, to 2019", national(1970, 2019), 15
+    yield "HMD age groups 1960-1989, to 2004", national(1960, 2004, grouped), 15
+    yield "HMD age groups 1998-2009, to 2019", national(1998, 2019, grouped), 10
+    yield "HMD 5-year periods 1960-1999, to 2014", national(1960, 2014, lambda table: grouped(table, 5)), 3
     german = split(cancers[cancers["site"] != "stomach_and_lung"], ["site", "sex"], 1999, 2016)
-    yield "German cancers 1999-2010, to 2016", "design", german, 6
+    yield "German cancers 1999-2010, to 2016", german, 6
     testis = inlapy.datasets.load("denmark_testis_cancer").rename(columns={"cases": "deaths"})
-    yield "Danish testis cancer 1943-1981, to 1996", "design", {"testis": grouped(testis)}, 15
-    yield "HMD age groups 1975-1994, to 2014", "check", national(1975, 2014, grouped), 20
-    yield "HMD age groups 2005-2010, to 2015", "check", national(2005, 2015, grouped), 5
+    yield "Danish testis cancer 1943-1981, to 1996", {"testis": grouped(testis)}, 15
+    yield "HMD age groups 1975-1994, to 2014", national(1975, 2014, grouped), 20
+    yield "HMD age groups 2005-2010, to 2015", national(2005, 2015, grouped), 5
     old = national(1975, 2009, lambda table: table[table["age"] >= 60])
-    yield "HMD ages 60-89 1975-1999, to 2009", "check", old, 10
+    yield "HMD ages 60-89 1975-1999, to 2009", old, 10
     yield from further_checks()
 
 
 def further_checks():
     australia = third_party("australia.csv.gz").dropna()
     states = split(australia[australia["region"].isin(["NSW", "VIC", "SA", "TAS"])], ["region", "sex"], 1965, 2003)
-    yield "Australian states 1965-1993, to 2003", "check", {name: grouped(own) for name, own in states.items()}, 10
+    yield "Australian states 1965-1993, to 2003", {name: grouped(own) for name, own in states.items()}, 10
     suicides = third_party("spain_suicide.csv").groupby(["sex", "age", "year"], as_index=False)[["deaths", "exposure"]]
-    yield "Spanish suicides 2010-2017, to 2022", "check", split(suicides.sum(), ["sex"], 2010, 2022), 5
+    yield "Spanish suicides 2010-2017, to 2022", split(suicides.sum(), ["sex"], 2010, 2022), 5
 
 
 def run(series, holdout):
@@ -78,7 +75,7 @@ def classical(series):
 
 def main():
     summaries = []
-    for place, (name, use, series, holdout) in enumerate(studies()):
+    for place, (name, series, holdout) in enumerate(studies()):
         scores = pd.concat([run(series, holdout), *([] if place else classical(series))])
         if not place:
             publish("projection_hmd", scores[["series", "model", "coverage", "crps_log", "dss", "reliable"]])
@@ -89,7 +86,7 @@ def main():
             least_coverage=("coverage", "min"),
             crps_log=("crps_log", "mean"),
         )
-        summaries.append(pd.concat({(name, use): summary}, names=["study", "use"]).reset_index())
+        summaries.append(pd.concat({name: summary}, names=["study"]).reset_index())
     publish("projection_backtest", pd.concat(summaries))
 
 

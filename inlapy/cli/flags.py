@@ -75,7 +75,11 @@ job = _together(
     click.option("--option", "options", multiple=True, metavar="KEY=VALUE", help="An option of the named model."),
     click.option("--group", metavar="COLUMN", help="The column that tells a named model's populations apart."),
     click.option("--formula", metavar="TEXT", help="A formula, in place of a named model."),
-    click.option("--family", metavar="NAME", help="poisson, negative_binomial, binomial or gaussian."),
+    click.option(
+        "--family",
+        metavar="NAME",
+        help="poisson, negative_binomial, binomial, gaussian, or either of the first two after zero_inflated_.",
+    ),
     click.option("--exposure", metavar="COLUMN", help="Person-time, or a binomial's trials."),
     click.option("--weights", metavar="COLUMN", help="Gaussian row weights."),
     click.option("--graph", "graphs", multiple=True, metavar="[NAME=]FILE", help="A neighbourhood graph."),

@@ -143,7 +143,7 @@ def _count_family(name: str, family: object) -> str:
     if not isinstance(family, str):
         raise InputError(f"family= takes a name such as 'negative_binomial', not {family!r}.")
     if not read_family(family)[0].counts:
-        raise InputError(f"The model {name} is for counts. Its family is poisson, negative_binomial or binomial.")
+        raise InputError(f"The model {name} is for counts. Use a family such as poisson or negative_binomial.")
     return family
 
 
