@@ -29,6 +29,7 @@ nav:
   - guides/registry.md
   - guides/pension.md
   - guides/excess-deaths.md
+  - guides/disease-map.md
   - input.md
   - forecasts.md
   - models.md

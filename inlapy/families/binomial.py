@@ -1,7 +1,7 @@
 """Successes out of a known number of trials."""
 
 import numpy as np
-from scipy.special import expit, gammaln, ndtr
+from scipy.special import betainc, expit, gammaln, ndtr
 
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.support.arrays import Booleans, Floats
@@ -27,6 +27,10 @@ class Binomial(Family, names=("binomial",)):
 
     def third_derivative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         return self.derivatives(data, eta, values)[1] * np.tanh(eta / 2)
+
+    def cumulative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        failures = data.exposure - data.response
+        return np.where(failures > 0, betainc(failures, data.response + 1, expit(-eta)), 1.0)
 
     def guess(self, data: Observations) -> Floats:
         return np.log((data.response + 0.5) / (data.exposure - data.response + 0.5))

@@ -85,6 +85,16 @@ class Family(ABC):
     def variance(self, exposure: Floats, eta: Floats, values: Parameters) -> Floats:
         """Of the response given eta. The arguments broadcast against each other."""
 
+    def cumulative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        """P(Y <= y | eta). This adds up the counts below y, so a family with a closed form should give that."""
+        total = np.zeros(eta.shape)
+        for step in range(int(data.response.max()) + 1):
+            rows = np.flatnonzero(data.response >= step)
+            lower = Observations(data.response[rows] - step, data.exposure[rows])
+            own = [value[rows] if np.ndim(value) else value for value in values]
+            total[..., rows] += np.exp(self.log_density(lower, eta[..., rows], own) + self.constant(lower))
+        return total
+
     def rate(self, eta: Floats) -> Floats:
         """The mean per unit of exposure at risk. It rises with eta."""
         return np.exp(eta)

@@ -1,6 +1,7 @@
 """Normal errors."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.formula.syntax import Node
@@ -33,6 +34,9 @@ class Gaussian(Family, names=("gaussian", "normal")):
     def parameter_derivatives(self, data: Observations, eta: Floats, values: Parameters) -> list[tuple[Floats, ...]]:
         score, weight = self.derivatives(data, eta, values)
         return [((score * (data.response - eta) - 1) / values[0], -2 * score / values[0], -2 * weight / values[0])]
+
+    def cumulative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        return ndtr((data.response - eta) * np.sqrt(data.exposure) / values[0])
 
     def guess(self, data: Observations) -> Floats:
         return data.response

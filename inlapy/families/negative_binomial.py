@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import digamma, gammaln, polygamma, xlogy
+from scipy.special import betainc, digamma, gammaln, polygamma, xlogy
 
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.families.poisson import LARGEST_MEAN
@@ -50,6 +50,11 @@ class NegativeBinomial(Family, names=("negative_binomial", "nbinomial", "negbin"
         density = log_ratio - excess + _log_minus_digamma(size) - _log_minus_digamma(count + size)
         weight = mean * (2 * size * mean + count * (mean - size)) / (size + mean) ** 3
         return [(density, excess * mean / (size + mean), weight)]
+
+    def cumulative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        # The complement keeps its digits where the size dwarfs the mean.
+        mean = data.exposure * np.exp(eta)
+        return 1 - betainc(data.response + 1, values[0], 1 / (1 + values[0] / mean))
 
     def guess(self, data: Observations) -> Floats:
         return np.log((data.response + 0.5) / data.exposure)

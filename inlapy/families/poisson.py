@@ -1,7 +1,7 @@
 """Poisson counts."""
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaincc, gammaln, xlogy
 
 from inlapy.families.family import Family, Observations, Parameters
 from inlapy.support.arrays import Floats
@@ -25,6 +25,9 @@ class Poisson(Family, names=("poisson",)):
 
     def third_derivative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         return -data.exposure * np.exp(eta)
+
+    def cumulative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        return gammaincc(data.response + 1, data.exposure * np.exp(eta))
 
     def guess(self, data: Observations) -> Floats:
         return np.log((data.response + 0.5) / data.exposure)

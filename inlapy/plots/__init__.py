@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from inlapy.plots.parameters import priors, traces
     from inlapy.plots.terms import effects
     from inlapy.plots.trends import life_expectancy, standardised_rates, totals
+    from inlapy.plots.uniformity import pit
 
 _MODULES = {
     "choropleth": "maps",
     "effects": "terms",
     "forecast": "fans",
     "life_expectancy": "trends",
+    "pit": "uniformity",
     "priors": "parameters",
     "residuals": "misfit",
     "standardised_rates": "trends",
@@ -31,6 +33,7 @@ __all__ = [
     "effects",
     "forecast",
     "life_expectancy",
+    "pit",
     "priors",
     "residuals",
     "standardised_rates",

@@ -1,6 +1,6 @@
 """The result of every engine."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from importlib import import_module
@@ -15,6 +15,8 @@ from inlapy.errors import InputError, is_whole, unknown
 from inlapy.inference.approximation import Approximation, Draws
 from inlapy.inference.marginals import SUMMARIES, Marginals
 from inlapy.posterior import description, export, inclusion, row_tables
+from inlapy.posterior.assessment.leave_out import leave_out
+from inlapy.posterior.assessment.sensitivity import prior_sensitivity
 from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
@@ -167,6 +169,29 @@ class Fit:
     def waic(self) -> float:
         return self.criteria.waic
 
+    def leave_out(self, groups: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """How well each row is predicted from the others, without refitting. Rows are in the table's order.
+
+        groups: a column, or several. A row is then predicted without any of the rows that share its value.
+
+        `log_cpo` is the log predictive density of the response, `pit` is P(Y <= y) and `pit_below` is P(Y < y). `flag`
+        marks the rows for which these cannot be trusted. A row without a response has NaN.
+        """
+        with quiet_numerics():
+            table = leave_out(self._approximation, groups)
+        return self._flagged(table, "rows cannot be left out without a refit")
+
+    def prior_sensitivity(self, factor: float = 2.0) -> pd.DataFrame:
+        """What would change if one hyperparameter's prior were scaled down or up by `factor`, without refitting.
+
+        `q50` is that hyperparameter's new median, and `shift` its move. `effect_shift` is the largest move of the mean
+        of an effect, which `effect` names, and `predictor_shift` that of a row. Moves are in posterior sd. `sd_change`
+        is the largest relative change in the sd of an effect or a row. `flag` marks what cannot be trusted.
+        """
+        with quiet_numerics():
+            table = prior_sensitivity(self._approximation, self._effects, factor)
+        return self._flagged(table, "priors move the posterior too far to be judged without a refit")
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a versioned archive of JSON and arrays, which holds the table too."""
         archive.write(
@@ -186,7 +211,10 @@ class Fit:
         import_module("inlapy.reports.page").write_report(self, path, forecast=forecast, time=time, title=title)
 
     def to_arviz(self) -> Any:
-        """The chains, or 1,000 draws from a Laplace fit: an `InferenceData`, or from ArviZ 1 on a `DataTree`."""
+        """The chains, or 1,000 draws from a Laplace fit: an `InferenceData`, or from ArviZ 1 on a `DataTree`.
+
+        It holds the log likelihood, the observations and predictive draws too, under the name of the response.
+        """
         return export.to_arviz(self._approximation, self._effects, self.seed)
 
     def _repr_html_(self) -> str:
@@ -218,6 +246,13 @@ class Fit:
         if self._judge.warn(rows, time):
             for note in table.attrs["notes"]:
                 warn_user(note)
+        return table
+
+    def _flagged(self, table: pd.DataFrame, wording: str) -> pd.DataFrame:
+        if not self.diagnostics.reliable:
+            warn_user("This fit is not reliable, so neither is what is computed from it, flagged or not.")
+        if table["flag"].any():
+            warn_user(f"{table['flag'].sum():,} of {len(table):,} {wording}. The column 'flag' marks them.")
         return table
 
     def _predicted_table(self, rows: pd.DataFrame, draws: int | None) -> pd.DataFrame:
