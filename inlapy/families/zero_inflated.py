@@ -81,6 +81,9 @@ class ZeroInflated(Family):
         density = (1 - share) / zero - share / (1 - zero)
         return [*results, (density, score_by_odds * odds_by_zero, weight_by_odds * odds_by_zero)]
 
+    def cumulative(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
+        return values[-1] + (1 - values[-1]) * self.base.cumulative(data, eta, values[:-1])
+
     def guess(self, data: Observations) -> Floats:
         return self.base.guess(data)
 

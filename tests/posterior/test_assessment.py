@@ -69,6 +69,18 @@ def test_suppressed_and_missing_counts_agree_with_quadrature(rows):
     assert left.iloc[1, :3].isna().all() and not left["flag"].any()
 
 
+def test_zeros_with_negative_weights_agree_with_quadrature(rows):
+    table = rows.assign(n=np.random.default_rng(1).poisson(2.5, 40) * (rows["row"] % 4 > 0))
+    left = inlapy.fit("n ~ 1", table, "zero_inflated_poisson(zero_probability=0.25)", method="laplace").leave_out()
+    counts = stats.poisson(np.exp(np.linspace(-1, 3, 400))[:, None])
+    each = 0.25 * (table["n"].to_numpy() == 0) + 0.75 * counts.pmf(table["n"])
+    without = each.prod(axis=1, keepdims=True) / each
+    without /= without.sum(axis=0)
+    np.testing.assert_allclose(left["log_cpo"], np.log((without * each).sum(axis=0)), atol=0.03)
+    np.testing.assert_allclose(left["pit"], (without * (0.25 + 0.75 * counts.cdf(table["n"]))).sum(axis=0), atol=0.005)
+    assert not left["flag"].any()
+
+
 def test_a_row_that_alone_sets_a_hyperparameter_or_a_level_is_flagged(rows):
     table = rows.assign(n=np.where(rows["row"] == 3, 400, 8))
     with pytest.warns(inlapy.InlapyWarning, match="without a refit"):

@@ -66,11 +66,14 @@ class Gaussian:
         weights = self.weights[groups]
         moves = self.means[groups] - by_products - self.modes[groups]
         slopes = self.slopes[groups] - weights * moves
-        roots = np.sqrt(weights)
-        shares, axes = np.linalg.eigh(np.eye(groups.shape[1]) - roots[:, :, None] * covariances * roots[:, None, :])
+        # The root is taken of V, since a weight may be negative.
+        variances, directions = np.linalg.eigh(covariances)
+        roots = directions * np.sqrt(np.maximum(variances, 0))[:, None, :]
+        own = roots.transpose(0, 2, 1) @ (weights[:, :, None] * roots)
+        shares, axes = np.linalg.eigh(np.eye(groups.shape[1]) - own)
         shares = np.where(shares > LEAST_SHARE_LEFT, shares, np.nan)
-        gains = (covariances * roots[:, None, :]) @ axes / np.sqrt(shares)[:, None, :]
-        widened = covariances + gains @ gains.transpose(0, 2, 1)
+        roots = roots @ axes / np.sqrt(shares)[:, None, :]
+        widened = roots @ roots.transpose(0, 2, 1)
         shifts = np.einsum("gij,gj->gi", widened, slopes)
         at_mean = moves * (slopes + weights * moves / 2)
         log_masses = (at_mean + (np.log(shares) - slopes * shifts) / 2).sum(axis=1)
@@ -95,7 +98,7 @@ class Gaussian:
         """How far leaving out each row moves the field: the squared distance in sd, plus the gain in variance."""
         rows = np.arange(len(self.modes))[:, None]
         cavities = self.cavities(rows)
-        gains = self.weights * (1 + self.weights * cavities.covariances.ravel())
+        gains = np.abs(self.weights * (1 + self.weights * cavities.covariances.ravel()))
         return self.kept**2 * self.conditional.base_variances * (cavities.pulls.ravel() ** 2 + gains)
 
     def _within(self, groups: Integers) -> tuple[Floats, Floats]:

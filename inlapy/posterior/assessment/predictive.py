@@ -36,11 +36,11 @@ class Predictive:
         self.log_shares = np.log(SPACINGS * self.sds) - (squares + np.log(2 * np.pi * self.variances)) / 2
 
     def _locate(self, gaussian: Gaussian) -> tuple[Floats, Floats]:
-        precisions = gaussian.weights + 1 / self.variances
+        precisions = np.maximum(gaussian.weights, 0) + 1 / self.variances
         centres = gaussian.modes + (gaussian.slopes + (self.means - gaussian.modes) / self.variances) / precisions
         for _ in range(NEWTON_STEPS):
             scores, weights = self.likelihood.derivatives(centres, self.values)
-            sds = (weights + 1 / self.variances) ** -0.5
+            sds = (np.maximum(weights, 0) + 1 / self.variances) ** -0.5
             steps = sds * (scores + (self.means - centres) / self.variances)
             centres = centres + sds * np.clip(steps, -LONGEST_STEP, LONGEST_STEP)
         return centres, sds
