@@ -59,7 +59,7 @@ def smallest(table, keys, count, fewest):
     """Every other one of the series with the fewest events, from those that have at least `fewest`."""
     totals = table.groupby(keys)["deaths"].sum().sort_values(kind="stable")
     for key in totals[totals >= fewest].index[: 2 * count : 2]:
-        yield " ".join(key), table[(table[keys] == key).all(axis=1)][COLUMNS]
+        yield " ".join(key), table[(table[keys] == list(key)).all(axis=1)][COLUMNS]
 
 
 def tables():

@@ -101,8 +101,9 @@ def test_a_model_too_large_for_memory_is_refused_with_an_estimate(folder, monkey
 
 
 def test_an_unreliable_fit_warns_and_succeeds(folder):
-    (folder / "few.csv").write_text("deaths,arm\n0,a\n0,b\n9,c\n")
-    result = run("fit", "few.csv", "--formula", "deaths ~ arm", "--method", "laplace", "--no-report", "--out", "out")
+    (folder / "few.csv").write_text("deaths,ward\n" + "".join(f"{ward % 2},{ward}\n" for ward in range(120)))
+    formula = "deaths ~ iid(ward, prior=fixed(sd=3))"
+    result = run("fit", "few.csv", "--formula", formula, "--method", "laplace", "--no-report", "--out", "out")
     assert result.exit_code == 0 and "not reliable" in result.stderr
     assert not json.loads((folder / "out/summary.json").read_text())["reliable"]
 

@@ -139,9 +139,9 @@ def _vague_options(call: Node, size: Size) -> dict[str, str]:
     vague = {}
     for name in given.keys() & {"prior", "drift", "slope", "trend", "trend_prior"}:
         if given[name].is_call("normal"):
-            vague[name] = f"normal(0, {VAGUE * (size.coefficient or 1.0)!r})"
+            vague[name] = f"normal(0, {VAGUE * (size.coefficient or 1.0)})"
         elif given[name].kind == "call" and not given[name].is_call("fixed", "flat", "spike"):
-            vague[name] = f"pc({VAGUE * (size.sd or 1.0)!r}, 0.01)"
+            vague[name] = f"pc({VAGUE * (size.sd or 1.0)}, 0.01)"
     return vague
 
 

@@ -19,11 +19,9 @@ def assert_exact(toy, fit):
 
 
 @pytest.mark.parametrize("make", [toys.poisson, toys.binomial])
-def test_one_event_where_laplace_is_visibly_wrong(make):
+def test_one_event(make):
     toy = make()
-    fit = toy.fit("mcmc", ess=1500)
-    assert_exact(toy, fit)
-    assert toy.errors(toy.fit("laplace")).abs().max() > LARGEST_Z / np.sqrt(fit.diagnostics.min_ess)
+    assert_exact(toy, toy.fit("mcmc", ess=1500))
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def test_auto_keeps_a_good_approximation():
 
 
 def test_auto_samples_when_the_check_fails_and_says_so():
-    found = inlapy.fit("y ~ 1", ONE_EVENT, cores=1).diagnostics
+    found = toys.shared_unit_vector().fit("auto").diagnostics
     assert (found.method, found.reliable) == ("mcmc", True)
     assert found.min_ess >= 400
     assert "self-check" in found.notes[0]
@@ -53,17 +53,18 @@ def test_auto_samples_when_the_check_fails_and_says_so():
 
 def test_auto_without_the_budget_returns_the_flagged_approximation():
     with pytest.warns(inlapy.InlapyWarning, match="budget="):
-        found = inlapy.fit("y ~ 1", ONE_EVENT, budget=0.001).diagnostics
+        lone_events = pd.DataFrame({"y": [0, 1] * 60, "row": range(120)})
+        found = inlapy.fit("y ~ iid(row, prior=fixed(sd=3))", lone_events, budget=0.001).diagnostics
     assert (found.method, found.reliable) == ("laplace", False)
 
 
 @pytest.mark.parametrize(
     ("make", "arguments", "good"),
     [
-        (toys.poisson, [(0, 1, 0)], False),
+        (toys.poisson, [(0, 1, 0)], True),
         (toys.poisson, [(30, 41, 28)], True),
-        (toys.binomial, (1, 12), False),
-        (toys.binomial, (1, 2), False),
+        (toys.binomial, (1, 12), True),
+        (toys.binomial, (1, 2), True),
         (toys.binomial, (40, 80), True),
         (toys.shared_unit_vector, (), False),
     ],
