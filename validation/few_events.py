@@ -16,7 +16,7 @@ from inlapy.fitting import build_model
 from inlapy.inference.checks.self_check import LIMITS
 from inlapy.models import catalogue
 from inlapy.posterior.fit import internals
-from validation.problems import CACHE
+from validation.problems import CACHE, CLOSE, LONGER
 from validation.self_check import OUTCOMES
 from validation.shared import publish, third_party
 
@@ -110,12 +110,13 @@ def fit(model, table, method, **options):
     return inlapy.fit(catalogue.build(model, {}), table.rows.reset_index(drop=True), method=method, **options)
 
 
-def reference(model, table):
+def reference(model, table, length=1):
     """MCMC's answers, kept for as long as the formula and the table stay the same."""
     formula = build_model(catalogue.build(model, {}), table.rows).specification.formula
-    path = CACHE / f"few_events_{hashlib.sha256((formula + table.rows.to_csv()).encode()).hexdigest()[:16]}.pickle"
+    key = hashlib.sha256((formula + table.rows.to_csv()).encode()).hexdigest()[:16]
+    path = CACHE / f"few_events_{key}-{length}.pickle"
     if not path.exists():
-        sampled = fit(model, table, "mcmc", ess=ESS, budget=BUDGET, cores=1)
+        sampled = fit(model, table, "mcmc", ess=length * ESS, budget=length * BUDGET, cores=1)
         eta = internals(sampled).approximation.rows.values
         answers = {name: bands(draws) for name, draws in {"rate_limits": eta, **published(table, np.exp(eta))}.items()}
         answers |= {"total": np.exp(eta).mean(axis=0) @ table.rows["exposure"].to_numpy(), "waic": sampled.waic}
@@ -128,8 +129,9 @@ def beyond(quantiles, low, high, sd):
     return float((np.maximum(np.maximum(low - quantiles, quantiles - high), 0) / sd).max())
 
 
-def judge(model, table):
-    truth = reference(model, table)
+def judge(model, table, length=1):
+    """As in the other studies, a verdict near a limit, on either side, goes to a longer run."""
+    truth = reference(model, table, length)
     ours = fit(model, table, "laplace")
     fitted = ours.fitted()
     quantiles = {"rate_limits": fitted[["eta_q025", "eta_q50", "eta_q975"]].to_numpy().T}
@@ -139,10 +141,12 @@ def judge(model, table):
     # With a flat level, the exact posterior's total is the observed one.
     total = truth["total"] if table.rows["deaths"].isna().any() else table.rows["deaths"].sum()
     errors |= {"total": fitted["count_mean"].sum() / total - 1, "waic": ours.waic - truth["waic"]}
-    within = all(abs(error) <= ALLOWED[name] for name, error in errors.items())
+    excess = max(abs(error) / ALLOWED[name] for name, error in errors.items())
+    if length == 1 and CLOSE[0] < excess < CLOSE[1]:
+        return judge(model, table, LONGER)
     details = ours.diagnostics.details
     alarms = [name for name, limit in LIMITS.items() if details.get(name, 0) > limit.largest]
-    outcome = OUTCOMES[within, not ours.diagnostics.reliable]
+    outcome = OUTCOMES[excess <= 1, not ours.diagnostics.reliable]
     return {"outcome": outcome, "alarms": " ".join(alarms), **errors, "mcmc_ess": round(truth["ess"])}
 
 

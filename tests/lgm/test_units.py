@@ -120,3 +120,10 @@ def test_a_gamma_prior_is_shown_on_the_precision():
     assert "precision ~ gamma(1, 0.5)" in str(result)
     assert ["iid(g)", "precision", "gamma(1, 0.5)"] in overview(result)["priors"].to_numpy().tolist()
     assert result.priors["iid(g)"] == {"sd": "gamma(1, 0.5)"}
+
+
+def test_a_prior_in_conflict_with_counts_gets_a_note():
+    deaths = np.random.default_rng(0).poisson(1000 * np.exp(np.sin(np.arange(30.0) ** 2)))
+    table = pd.DataFrame({"deaths": deaths, "age": np.arange(30), "weight": np.linspace(0.5, 1.5, 30)})
+    fit = inlapy.fit("deaths ~ weight * iid(age, name='own', prior=gamma(200, 0.02))", table, method="laplace")
+    assert any("own" in note for note in fit.diagnostics.notes)
