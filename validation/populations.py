@@ -33,7 +33,7 @@ def scored(label, model, tables, last, **options):
     fits = [inlapy.fit(model, table[table["year"] <= last], method="laplace", **options) for table in tables]
     seconds, later = time.process_time() - started, [table[table["year"] > last] for table in tables]
     cells = pd.concat(
-        score_rows(fit, rows.assign(deaths=np.nan), rows["deaths"].to_numpy(dtype=float), draws=1000)
+        score_rows(fit, rows.assign(deaths=np.nan), rows["deaths"].to_numpy(dtype=float), draws=1000)[0]
         for fit, rows in zip(fits, later, strict=True)
     )
     scores = cells.rename(columns={"covered": "coverage"})[SCORES].mean()
