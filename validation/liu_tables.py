@@ -1,4 +1,4 @@
-"""The two real tables on which `liu` is timed. Each function returns the model, the table and the options of the fit."""
+"""The two real tables on which `liu` is timed. Each function returns the model, the table and the fit's options."""
 
 from inlapy import models
 from validation import populations
