@@ -7,21 +7,6 @@ validation:
   omitted_files: warn
 extra_css: [site.css]
 markdown_extensions: [tables, fenced_code]
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: null
-            heading_level: 3
-            show_root_heading: true
-            show_root_full_path: false
-            show_source: false
-            show_bases: false
-            show_if_no_docstring: true
-            members_order: source
-            filters: ["!^_"]
 nav:
   - index.md
   - Guides:

@@ -36,7 +36,7 @@ def public_paths(manual):
     """The names in `__all__`, the dotted paths of the reference, and what the manual's examples import."""
     paths = [f"{package}.{name}" for package in PACKAGES for name in importlib.import_module(package).__all__]
     reference = (manual / "reference.md").read_text(encoding="utf-8")
-    paths += re.findall(r"^::: (\S+)", reference, re.MULTILINE)
+    paths += re.findall(r"^#+ `(inlapy\S*)`$", reference, re.MULTILINE)
     paths += [f"inlapy.errors.{name}" for name in inlapy.__all__ if name.endswith(("Error", "Warning"))]
     for page in manual.glob("*.md"):
         for module, names in re.findall(r"^from (inlapy\S*) import (.+)", page.read_text("utf-8"), re.MULTILINE):
