@@ -1,8 +1,16 @@
 """Tables 3 to 6 of Behrens's thesis, from lee-carter-cohort with the published priors.
 
 The thesis's "stomach" series are stomach plus lung cancer. Its forecasts keep 2011-2016 in the table as missing counts,
-its scores are for ages 30 and over, and its intervals leave out their upper end. The forecasts are also
-repeated as inlabru makes them: with R-INLA's prior for beta, and by multiplying the draws of a linearised fit.
+its scores are for ages 30 and over, and its intervals leave out their upper end. Its text states PC priors for the
+walks, but a misspelt key in its scripts gave gamma(1, 0.01).
+
+The forecasts are also repeated with two things that inlabru does differently, singly and together:
+- `prior`: R-INLA's prior for beta, in which the stated gamma(1, 5e-5) acts as gamma(1, 0.0278), as derived below.
+- `products`: the scripts' `generate` multiplies each draw's beta and kappa, although the fit was linearised. That adds
+  the product of their errors, which matters only when beta is as uncertain as R-INLA's prior leaves it. PLCC* gains
+  most, because its trend starts from zero in 1999.
+With both, only the forecast score of PLCC* still disagrees, for no known reason. A coverage counts 72 cells, so Monte
+Carlo error can move it by 0.014 or 0.028. All this was read from R-INLA's source and the scripts, and neither was run.
 """
 
 import warnings

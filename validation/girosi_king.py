@@ -1,4 +1,9 @@
-"""Girosi and King's Tables 7.1 and 7.2, forecasts of German cancer deaths and other series, and Laplace beside MCMC."""
+"""Girosi and King's Tables 7.1 and 7.2, forecasts of German cancer deaths and other series, and Laplace beside MCMC.
+
+`priors="published"` is the example of section 7.6.1 at the first row of Table 7.1. The tables' 50 rows are repeated
+with 11 age groups, reading equation 7.22 with a square root in SD. Their F columns depend on years and a profile that
+the chapter does not give, so two spans of years are tried, with a profile that rises by 0.55 an age group.
+"""
 
 import itertools
 import re
