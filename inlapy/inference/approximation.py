@@ -11,6 +11,7 @@ from inlapy.lgm.model import Model
 from inlapy.support.arrays import Booleans, Floats, Integers
 
 # From some fitted rows and the draws of their predictor without the row effects, to the draws of those effects.
+# It is given the first columns of the draws, or all of them.
 RowEffectDraws = Callable[[Integers, Floats, np.random.Generator], Floats]
 
 
@@ -26,6 +27,11 @@ class Draws:
     nodes: Floats
     row_effects: RowEffectDraws
     moves: tuple[Floats, Floats] | None = None
+
+    def first(self, count: int) -> "Draws":
+        """The draws come in random order, so the first are a fair sample."""
+        moves = self.moves and (self.moves[0][:, :count], self.moves[1][:, :count])
+        return Draws(self.parameters[:, :count], self.nodes[:, :count], self.row_effects, moves)
 
 
 class Approximation(Protocol):

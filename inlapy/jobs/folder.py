@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from inlapy.errors import InputError, listing
@@ -136,4 +137,7 @@ def write_csv(table: pd.DataFrame, target: Any) -> None:
     for place, (_, column) in enumerate(table.items()):
         if column.dtype.kind == "O" and (changed := {c: as_text(c) for c in column.unique() if as_text(c) is not c}):
             safe.isetitem(place, column.astype(object).replace(changed))
+        elif column.dtype == np.float64:
+            # Python writes the same digits as NumPy in half the time.
+            safe.isetitem(place, column.astype(object))
     safe.to_csv(target, index=False, encoding="utf-8", lineterminator="\n")

@@ -13,7 +13,7 @@ from inlapy.linalg.basis import MOST_KRIGED, Basis, Congruence
 from inlapy.linalg.cholesky import Analysis, Cholesky, DenseAnalysis, NotPositiveDefinite
 from inlapy.linalg.constraints import orthonormal_columns, pins, unit_rows
 from inlapy.linalg.pattern import Pattern
-from inlapy.linalg.sparse_cholesky import CholmodAnalysis, SuperluAnalysis
+from inlapy.linalg.sparse_cholesky import CholmodAnalysis, FilledAnalysis, SuperluAnalysis
 from inlapy.linalg.suitesparse import cholmod
 from inlapy.support.arrays import Floats
 
@@ -25,7 +25,7 @@ BACKENDS: dict[str, Callable[[Pattern], Analysis]] = {
 ALWAYS_DENSE = 260
 NEVER_DENSE = 2000
 # How many times more operations LAPACK does in a second than each sparse factor, on matrices of this size.
-DENSE_ADVANTAGE = {"cholmod": 8, "superlu": 25}
+DENSE_ADVANTAGE = {"cholmod": 3, "superlu": 25}
 
 
 class Solver:
@@ -101,7 +101,7 @@ def _analyse(pattern: Pattern, backend: str | None) -> Analysis:
         return DenseAnalysis(pattern)
     analysis = CholmodAnalysis(pattern) if cholmod() else SuperluAnalysis(pattern)
     filled = pattern.size**3 / 3 < DENSE_ADVANTAGE[analysis.name] * analysis.operations
-    return DenseAnalysis(pattern) if filled and pattern.size <= NEVER_DENSE else analysis
+    return FilledAnalysis(pattern, analysis.order) if filled and pattern.size <= NEVER_DENSE else analysis
 
 
 class Factor:

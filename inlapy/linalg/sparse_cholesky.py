@@ -1,14 +1,15 @@
-"""Sparse Cholesky factors. CHOLMOD or SuperLU computes the numbers; both land in one fixed pattern."""
+"""Sparse Cholesky factors. CHOLMOD, SuperLU or LAPACK computes the numbers; all land in one fixed pattern."""
 
 import threading
 from abc import ABC, abstractmethod
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from inlapy.linalg.cholesky import NotPositiveDefinite, log_determinant_of
+from inlapy.linalg.cholesky import DenseAnalysis, NotPositiveDefinite, log_determinant_of
 from inlapy.linalg.pattern import Pattern
 from inlapy.linalg.suitesparse import Symbolic
 from inlapy.linalg.supernodes import Supernodes
@@ -40,8 +41,8 @@ class SparseAnalysis(ABC):
     def _ordering(self) -> Integers: ...
 
     @abstractmethod
-    def _lower(self, values: Floats) -> sparse.csc_matrix:
-        """L for the matrix with these values on `permuted`."""
+    def _panels(self, values: Floats) -> Floats:
+        """L in the layout of `supernodes`, for the matrix with these values on `permuted`."""
 
     @cached_property
     def places(self) -> Integers:
@@ -52,10 +53,13 @@ class SparseAnalysis(ABC):
     def factor(self, values: Floats) -> "SparseCholesky":
         if not np.isfinite(values).all():
             raise NotPositiveDefinite
-        layout, lower = self.supernodes.layout, self._lower(values[self.source])
+        return SparseCholesky(self, self._panels(values[self.source]))
+
+    def _as_panels(self, lower: sparse.csc_matrix) -> Floats:
+        layout = self.supernodes.layout
         panels = np.zeros(layout[-1][-1])
         triangular.fill_panels(*layout, compact(lower.indptr), compact(lower.indices), lower.data, panels)
-        return SparseCholesky(self, panels)
+        return panels
 
 
 def _triangle(pattern: Pattern) -> sparse.csc_matrix:
@@ -84,10 +88,11 @@ class CholmodAnalysis(SparseAnalysis):
         """CHOLMOD's own object cannot be pickled."""
         return {name: value for name, value in vars(self).items() if name != "_symbolic"}
 
-    def _lower(self, values: Floats) -> sparse.csc_matrix:
+    def _panels(self, values: Floats) -> Floats:
         with _CHOLMOD_IN_USE:
             self._matrix.data = values
-            return self._symbolic.lower(self._matrix)
+            lower = self._symbolic.lower(self._matrix)
+        return self._as_panels(lower)
 
 
 class SuperluAnalysis(SparseAnalysis):
@@ -112,7 +117,7 @@ class SuperluAnalysis(SparseAnalysis):
         matrix.sort_indices()
         return matrix, matrix.data.astype(np.int64) - 1
 
-    def _lower(self, values: Floats) -> sparse.csc_matrix:
+    def _panels(self, values: Floats) -> Floats:
         from scipy.sparse.linalg import splu
 
         template, source = self._full
@@ -128,7 +133,32 @@ class SuperluAnalysis(SparseAnalysis):
             raise NotPositiveDefinite
         lower = found.L
         lower.data *= np.repeat(np.sqrt(pivots), np.diff(lower.indptr))
-        return lower
+        return self._as_panels(lower)
+
+
+class FilledAnalysis(SparseAnalysis):
+    """For a factor so full that LAPACK computes it faster, zeros and all. The solves and the inverse still skip them."""
+
+    name = "lapack"
+
+    def __init__(self, pattern: Pattern, order: Integers) -> None:
+        self.order = order
+        super().__init__(pattern)
+        self.dense = DenseAnalysis(self.permuted)
+        self.operations = self.dense.operations
+        firsts, indptr, rows, _ = self.supernodes.layout
+        self.dense_places = np.concatenate(
+            [
+                np.add.outer(self.size * np.arange(first, end), rows[start:stop]).ravel()
+                for (first, end), (start, stop) in zip(pairwise(firsts), pairwise(indptr), strict=True)
+            ]
+        )
+
+    def _ordering(self) -> Integers:
+        return self.order
+
+    def _panels(self, values: Floats) -> Floats:
+        return self.dense.factor(values).lower.ravel(order="F")[self.dense_places]
 
 
 class SparseCholesky:

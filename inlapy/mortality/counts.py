@@ -15,8 +15,7 @@ from inlapy.mortality.populations import number_populations, overlap_notes, popu
 from inlapy.mortality.schedules import Batch, Block, Measure, blocks, measure
 from inlapy.mortality.summaries import VALUE, Drawn, Summaries
 from inlapy.posterior.fit import Fit, internals
-from inlapy.posterior.future import periods_in, time_column
-from inlapy.posterior.prediction import check_rows
+from inlapy.posterior.future import check_rows, periods_in, time_column
 from inlapy.posterior.row_tables import Responses
 from inlapy.support.arrays import Booleans, Floats, Integers
 from inlapy.support.tables import as_pandas

@@ -10,16 +10,14 @@ from inlapy.errors import InputError
 from inlapy.inference.marginals import PROBABILITIES, SUMMARIES, Empirical
 from inlapy.mortality.arguments import Numbers, numbers, whole_number
 from inlapy.posterior.cautions import tails
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.joint_draws import usual_count
 from inlapy.support.arrays import Booleans, Floats
 
 # The name of a table's main quantity. Its summaries have no prefix.
 VALUE = "value"
 # Each of the 95% limits has this many of 1,000 draws beyond it, and every other quantile should have as many.
 DRAWS_BEYOND = 25
-# By default a table takes this many values in all, but within these numbers of draws.
-USUAL_VALUES = 3e6
-USUAL_DRAWS = (1000, 4000)
 # A far quantile may raise the draws to this many values or draws, which still take only seconds.
 MOST_VALUES = 4e7
 MOST_DRAWS = 25_000
@@ -55,10 +53,7 @@ def quantile_columns(quantiles: Numbers) -> dict[str, float]:
 
 
 class Summaries:
-    """What the user asked for: how many draws, which quantiles, or the draws themselves.
-
-    The default `count` does not depend on the horizon, so that a longer one changes no earlier year.
-    """
+    """What the user asked for: how many draws, which quantiles, or the draws themselves."""
 
     def __init__(self, fit: Fit, draws: int | None = None, quantiles: Numbers = None, summarise: bool = True) -> None:
         self.quantiles, self.summarise = quantile_columns(quantiles), summarise
@@ -68,9 +63,8 @@ class Summaries:
         self.needed = round(DRAWS_BEYOND / self.tail)
         self.effective = fit.diagnostics.min_ess
         if draws is None:
-            size = len(fit.data)
-            usual = np.clip(USUAL_VALUES / size, *USUAL_DRAWS)
-            self.count = int(max(usual, min(self.needed, MOST_VALUES / size, MOST_DRAWS)))
+            model = internals(fit).model
+            self.count = int(max(usual_count(model), min(self.needed, MOST_VALUES / len(model.frame), MOST_DRAWS)))
         else:
             self.count = whole_number("draws", draws, 2)
 

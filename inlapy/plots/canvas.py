@@ -16,7 +16,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from inlapy.errors import InputError, unknown
 from inlapy.formula.dates import holds_dates, read_dates
@@ -54,6 +54,8 @@ def panels(count: int, *, size: tuple[float, float] = (3.2, 2.5), share: str = "
         shared = {f"share{axis}": axes[0] for axis in share if axes}
         axes.append(figure.add_subplot(rows, columns, place + 1, **shared))
         axes[-1].spines[["top", "right"]].set_visible(False)
+        # A common factor or offset would be written where the title is.
+        axes[-1].ticklabel_format(axis="y", style="plain", useOffset=False)
     return figure, axes
 
 
@@ -78,7 +80,7 @@ def finish(figure: Figure, caption: str = "") -> Figure:
 
 
 def title(axes: Axes, *lines: str) -> None:
-    axes.set_title("\n".join(short(line, 42) for line in lines), loc="left", fontsize=10)
+    axes.set_title("\n".join(short(line, 42) for line in lines), loc="left", fontsize=10, y=1)
 
 
 def density_axes(axes: Axes, top: float | None = None) -> None:
@@ -151,11 +153,10 @@ def log_scale(axes: Axes) -> None:
     low, high = axes.get_ylim()
     if high < 6 * low:
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axes.minorticks_off()
     else:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1e3 else f"{value:.4g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def name_ticks(axis: Axis, labels: Sequence[object], offset: float = 0.0, most: int = 25) -> None:

@@ -16,6 +16,7 @@ from inlapy.plots.wording import events_of
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.future import time_column
 from inlapy.posterior.internals import Response
+from inlapy.posterior.joint_draws import usual_count
 from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.support.arrays import Floats
 from inlapy.support.tables import as_pandas
@@ -91,7 +92,7 @@ def _future(fit: Fit, forecast: pd.DataFrame | int | None, time: str, keys: list
         return []
     forecast = as_pandas(forecast)
     if not isinstance(forecast, pd.DataFrame):
-        return [fit.forecast(forecast, time, draws=1000)]
+        return [fit.forecast(forecast, time)]
     for name in (*keys, *RATES):
         if name not in forecast.columns:
             raise DataError(f"The forecast has no column {name!r}. Give the table from fit.forecast.")
@@ -120,7 +121,7 @@ def _inner_quantiles(fit: Fit, rows: pd.DataFrame) -> pd.DataFrame:
     if rows.empty:
         return pd.DataFrame(columns=list(INNER), dtype=float)
     with unjudged():
-        rates = fit.sample(1000, rows).rate
+        rates = fit.sample(usual_count(internals(fit).model), rows).rate
     return rates.quantile(list(INNER.values())).T.set_axis(list(INNER), axis=1)
 
 

@@ -7,12 +7,11 @@ from importlib import import_module
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from inlapy.diagnostics import Diagnostics
 from inlapy.errors import InputError, is_whole, unknown
-from inlapy.inference.approximation import Approximation, Draws
+from inlapy.inference.approximation import Approximation
 from inlapy.inference.marginals import SUMMARIES, Marginals
 from inlapy.posterior import description, export, inclusion, row_tables
 from inlapy.posterior.assessment.leave_out import leave_out
@@ -21,13 +20,13 @@ from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.criteria import Criteria, information_criteria
 from inlapy.posterior.effects import ByEffect, Effect, list_effects
 from inlapy.posterior.formats import archive
-from inlapy.posterior.future import future_rows
+from inlapy.posterior.future import check_rows, future_rows
 from inlapy.posterior.internals import Internals
+from inlapy.posterior.joint_draws import JointDraws, usual_count
 from inlapy.posterior.marginal import Marginal
 from inlapy.posterior.plausibility.judge import Judge
-from inlapy.posterior.prediction import Prediction, check_rows
+from inlapy.posterior.prediction import Prediction
 from inlapy.posterior.samples import Samples
-from inlapy.support import memory
 from inlapy.support.tables import as_pandas
 from inlapy.support.threads import quiet_numerics
 
@@ -50,7 +49,7 @@ class Fit:
         self._approximation, self._model = approximation, approximation.model
         self.diagnostics, self.log_evidence, self.seed, self.named = diagnostics, log_evidence, seed, named
         self._effects = list_effects(self._model)
-        self._last_draws: dict[tuple[int, int], Draws] = {}
+        self._draws = JointDraws(approximation, seed)
 
     @property
     def formula(self) -> str:
@@ -239,7 +238,7 @@ class Fit:
 
     @cached_property
     def _judge(self) -> Judge:
-        return Judge(self._approximation, self.seed, self.named)
+        return Judge(self._draws, self.seed, self.named)
 
     def _judged(self, table: pd.DataFrame, rows: pd.DataFrame, time: str | None = None) -> pd.DataFrame:
         """Warn of a forecast that cannot be believed, or else of means that cannot be estimated."""
@@ -268,16 +267,10 @@ class Fit:
         return (self._approximation.row_effects if effect.is_row_effect else self._approximation.nodes)[effect.places]
 
     def _predict(self, count: int | None, rows: pd.DataFrame | None, seed: int) -> Prediction:
-        count = int(np.clip(1e7 / self._model.size, 1000, 4000)) if count is None else check_draws(count)
+        count = usual_count(self._model) if count is None else check_draws(count)
         if rows is not None:
             check_rows(rows)
-        memory.check(40.0 * count * self._model.size, f"{count:,} draws", "Take fewer draws.")
-        # Another thread may replace the last draws at any moment, so they are read only once.
-        draws = self._last_draws.get((count, seed))
-        if draws is None:
-            draws = self._approximation.draw(count, np.random.default_rng(seed))
-            self._last_draws = {(count, seed): draws}
-        return Prediction(self._model, draws, seed, rows)
+        return Prediction(self._model, self._draws.take(count, seed), seed, rows)
 
 
 def load(path: str | PathLike[str]) -> Fit:

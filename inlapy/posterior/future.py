@@ -10,7 +10,6 @@ from inlapy.io.labels.sexes import parse_sex
 from inlapy.latent.levels import label_text, match_levels
 from inlapy.lgm.model import Model
 from inlapy.posterior.cautions.notes import warn_user
-from inlapy.posterior.prediction import check_rows
 from inlapy.posterior.timeline import Timeline
 from inlapy.support.limits import MAX_ROWS
 
@@ -231,3 +230,8 @@ def _labels(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "iuf":
         return column.to_numpy(dtype=float, na_value=np.nan)
     return np.array([str(label).strip() for label in column])
+
+
+def check_rows(rows: pd.DataFrame) -> None:
+    if not isinstance(rows, pd.DataFrame) or rows.empty or rows.columns.has_duplicates:
+        raise DataError("The rows to predict must be a DataFrame with at least one row, and no column twice.")

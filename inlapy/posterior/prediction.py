@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from inlapy.errors import DataError
 from inlapy.formula.frame import Frame
 from inlapy.inference.approximation import Draws
 from inlapy.latent.prior import Extension
 from inlapy.lgm.model import Model, offsets
 from inlapy.lgm.term import Term
+from inlapy.posterior.future import needed_columns
 from inlapy.support import memory
 from inlapy.support.arrays import Floats, Integers
 
@@ -22,11 +23,13 @@ BLOCK = 1_000_000
 
 @dataclass(frozen=True)
 class _Part:
-    """A term's draws with its new levels appended: the values, and for a bent product its two moves."""
+    """A term's draws with its new levels appended: the values, and for a bent product its two moves.
+
+    `loadings` takes each of those to the term's share of every row.
+    """
 
     form: int
-    codes: Integers
-    loadings: Floats
+    loadings: sparse.csr_array
     layers: list[Floats]
 
 
@@ -54,7 +57,9 @@ class Prediction:
             normals = self._normals(term, extension.size)
             added = [self._continue(term, extension, copy, layers, noise) for copy, noise in enumerate(normals)]
             layers = [np.vstack(parts) for parts in zip(layers, *added, strict=True)]
-        return _Part(term.form, codes, term.loadings(frame), layers)
+        starts = np.arange(0, codes.size + 1, codes.shape[1])
+        loadings = sparse.csr_array((term.loadings(frame).ravel(), codes.ravel(), starts), (len(frame), len(layers[0])))
+        return _Part(term.form, loadings, [np.ascontiguousarray(layer) for layer in layers])
 
     def _parameters(self, term: Term, copy: int) -> Floats:
         return self.draws.parameters[self.model.hyperparameters.term_parameters[term.name][copy * (not term.shared)]]
@@ -88,9 +93,11 @@ class Prediction:
         known = self.offsets[rows]
         forms: list[list[Any]] = [[known[:, [form]], 0.0, 0.0] for form in range(known.shape[1])]
         for part in self.parts:
+            loadings = part.loadings[rows]
             for order, layer in enumerate(part.layers):
-                for codes, loadings in zip(part.codes[rows].T, part.loadings[rows].T, strict=True):
-                    forms[part.form][order] = forms[part.form][order] + loadings[:, None] * layer[codes]
+                total = loadings @ layer
+                total += forms[part.form][order]
+                forms[part.form][order] = total
         eta = forms[0][0] + np.zeros(self.count)
         for left, right in zip(forms[1::2], forms[2::2], strict=True):
             eta += left[0] * right[0] - left[1] * right[1] + left[2] * right[2]
@@ -122,7 +129,8 @@ class _RowEffects:
     """A row that has a fitted row's level shares its row effect. Every other level draws a new one."""
 
     def __init__(self, prediction: Prediction, term: Term) -> None:
-        self.prediction, self.term, frame = prediction, term, prediction.frame
+        self.prediction, self.term = prediction, term
+        model, frame = prediction.model, prediction.frame
         self.groups, levels = term.group_of(frame), term.prior.locate(frame)
         owners = np.full(term.size, -1)
         owners[term.nodes[:, 0]] = np.arange(len(term.nodes))
@@ -132,14 +140,23 @@ class _RowEffects:
         self.repeated = np.bincount(self.codes)[self.codes] > 1
         self.remembered: dict[int, Floats] = {}
         self.rngs = prediction._stream(term).spawn(2)
-        own = frame is prediction.model.frame
-        self.fitted = None if own else Prediction(prediction.model, prediction.draws, prediction.seed)
+        self.fitted = None if self._repeats_fitted_rows() else Prediction(model, prediction.draws, prediction.seed)
+
+    def _repeats_fitted_rows(self) -> bool:
+        """Whether each row that shares a fitted row's effect is like it in every column that the predictor reads."""
+        model = self.prediction.model
+        old = self.fitted_rows >= 0
+        ours, theirs = self.prediction.frame.table, model.frame.table
+        return all(
+            name in ours and np.array_equal(ours[name].to_numpy()[old], theirs[name].to_numpy()[self.fitted_rows[old]])
+            for name in needed_columns(model)
+        )
 
     def draw(self, rows: slice, base: Floats) -> Floats:
         prediction, fitted_rows = self.prediction, self.fitted_rows[rows]
         effects, old = np.empty(base.shape), fitted_rows >= 0
         if old.any():
-            theirs = base if self.fitted is None else self.fitted.base(fitted_rows[old])
+            theirs = base[old] if self.fitted is None else self.fitted.base(fitted_rows[old])
             effects[old] = prediction.draws.row_effects(fitted_rows[old], theirs, self.rngs[0])
         if not old.all():
             sds = np.array([prediction._parameters(self.term, copy)[0] for copy in range(self.term.copies)])
@@ -147,8 +164,3 @@ class _RowEffects:
         for row in np.flatnonzero(self.repeated[rows]):
             effects[row] = self.remembered.setdefault(self.codes[rows][row], effects[row].copy())
         return effects
-
-
-def check_rows(rows: pd.DataFrame) -> None:
-    if not isinstance(rows, pd.DataFrame) or rows.empty or rows.columns.has_duplicates:
-        raise DataError("The rows to predict must be a DataFrame with at least one row, and no column twice.")

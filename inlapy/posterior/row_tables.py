@@ -14,11 +14,16 @@ from inlapy.lgm.likelihood import read_exposure
 from inlapy.lgm.model import Model
 from inlapy.posterior.cautions import tails
 from inlapy.posterior.future import needed_columns
+from inlapy.posterior.joint_draws import MOST_DRAWS
 from inlapy.posterior.prediction import BLOCK, Prediction
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.numerics import TINY
 
 COLUMNS = [f"{quantity}_{summary}" for quantity in ("eta", "rate", "count") for summary in SUMMARIES]
+# Of the fitted rows, only the counts' quantiles are simulated. A large table gets fewer draws for each row, down to
+# those that leave 15 beyond each 95% limit.
+SIMULATED_COUNTS = 4e6
+FEWEST_COUNTS_A_ROW = 600
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Responses:
 def fitted_table(approximation: Approximation, seed: int) -> pd.DataFrame:
     model, rng = approximation.model, np.random.default_rng([seed, 0])
     size, responses = len(model.frame), Responses.of(model, model.frame)
-    count = int(np.clip(4e6 / size, 600, 4000))
+    count = int(np.clip(SIMULATED_COUNTS / size, FEWEST_COUNTS_A_ROW, MOST_DRAWS))
     height, blocks = max(1, BLOCK // count), []
     for first in range(0, size, height):
         rows = slice(first, first + height)

@@ -94,6 +94,7 @@ def _picture(description: str, draw: Callable[[], Figure]) -> Picture:
             figure = draw()
             figure.set_dpi(DRAWN)
             canvas = FigureCanvasAgg(figure)
+            _spare_measurements(figure)
             canvas.draw()
     except Exception as error:
         return Picture(description, problem=str(error) or type(error).__name__)
@@ -105,6 +106,15 @@ def _picture(description: str, draw: Callable[[], Figure]) -> Picture:
     image.save(file, "png")
     width, height = (round(inches * SHOWN) for inches in figure.get_size_inches())
     return Picture(description, base64.b64encode(file.getvalue()).decode(), width, height)
+
+
+def _spare_measurements(figure: Figure) -> None:
+    """Most of Matplotlib's time goes on measuring tick labels, which it does again for each part that might move."""
+    for axes in figure.axes:
+        axes.spines[:].set_in_layout(False)
+        for axis in (axes.xaxis, axes.yaxis):
+            if not axis.label.get_text():
+                axis.set_label_coords(0, 0)
 
 
 def _whiten_background(image: Image.Image) -> None:

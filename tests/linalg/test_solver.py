@@ -5,9 +5,17 @@ import pytest
 from scipy import linalg, sparse
 
 from inlapy.linalg import NotPositiveDefinite, Pattern, Solver, surviving
+from inlapy.linalg import solver as solver_module
+from inlapy.linalg.sparse_cholesky import FilledAnalysis, SuperluAnalysis
 
 needs_cholmod = pytest.mark.skipif(not importlib.util.find_spec("sksparse"), reason="scikit-sparse is not installed")
-BACKENDS = ["lapack", pytest.param("cholmod", marks=needs_cholmod), "superlu"]
+BACKENDS = ["lapack", pytest.param("cholmod", marks=needs_cholmod), "superlu", "filled"]
+
+
+@pytest.fixture(autouse=True)
+def filled_backend(monkeypatch):
+    """The solver chooses it by size, which these small problems lack."""
+    monkeypatch.setitem(solver_module.BACKENDS, "filled", lambda own: FilledAnalysis(own, SuperluAnalysis(own).order))
 
 
 def walk(size, order=1):

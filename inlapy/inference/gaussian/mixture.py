@@ -100,7 +100,7 @@ class Mixture:
         """x = the component's corrected mean + d + b(d), where d is N(0, S) skewed at the sites, and b is the bend."""
         model = self.model
         components = rng.permutation(self._choose_components(count, rng))
-        nodes = self.node_moments[0].T[:, components]
+        nodes = np.take(self.node_moments[0].T, components, axis=1)
         first_order = None if model.predictor.is_linear else np.zeros(nodes.shape)
         kept = np.ones(self.row_effect_modes.shape)
         effect_variances = np.zeros(self.row_effect_modes.shape)
@@ -195,14 +195,20 @@ class Mixture:
         rng: np.random.Generator,
     ) -> Floats:
         """u ~ N(E u - (1 - k) (base - E base), 1 / (w + tau)), given the draws `base` of the rest of the predictor."""
+        components = components[: base.shape[1]]
 
         def by_draw(values: Floats) -> Floats:
-            return values[:, rows].T[:, components]
+            return np.take(values.T, components, axis=1)
 
-        mean = by_draw(self.row_effect_moments[0])
-        absorbed = (1 - by_draw(kept)) * (base - by_draw(self.predictor_moments[0]) + mean)
-        own = np.sqrt(by_draw(variances)) * rng.standard_normal(base.shape)
-        return mean - absorbed + noise.joined(own, rows, components)
+        mean = self.row_effect_moments[0][:, rows]
+        absorbed = 1 - kept[:, rows]
+        intercepts = mean + absorbed * (self.predictor_moments[0][:, rows] - mean)
+        effects = rng.standard_normal(base.shape)
+        effects *= by_draw(np.sqrt(variances[:, rows]))
+        effects = noise.joined(effects, rows, components)
+        effects += by_draw(intercepts)
+        effects -= by_draw(absorbed) * base
+        return effects
 
 
 class _SiteNoise:
@@ -226,7 +232,8 @@ class _SiteNoise:
         inside = np.isin(rows, self.sites.rows)
         places = np.searchsorted(self.sites.rows, rows[inside])
         independent[inside] *= np.sqrt(np.maximum(1 - self.shares[places][:, components], 0))
-        independent[inside] += self.covariances[places][:, components] * self.pulls[self.sites.labels[places]]
+        pulls = self.pulls[self.sites.labels[places], : len(components)]
+        independent[inside] += self.covariances[places][:, components] * pulls
         return independent
 
 

@@ -65,7 +65,7 @@ class Chains:
 
     def select(self, chosen: Integers) -> Draws:
         def row_effects(rows: Integers, base: Floats, rng: np.random.Generator) -> Floats:
-            return self.row_effects.values[np.ix_(chosen, rows)].T
+            return self.row_effects.values[np.ix_(chosen[: base.shape[1]], rows)].T
 
         return Draws(self.parameters.values[chosen].T, np.ascontiguousarray(self.nodes.values[chosen].T), row_effects)
 

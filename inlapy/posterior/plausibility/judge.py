@@ -4,16 +4,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from inlapy.errors import InputError
-from inlapy.inference.approximation import Approximation, Draws
 from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.future import future_rows, needed_columns, time_column
+from inlapy.posterior.joint_draws import JointDraws
 from inlapy.posterior.plausibility import rules, wording
 from inlapy.posterior.plausibility.outlook import DRAWS, Collector, Outlook
 from inlapy.posterior.plausibility.panel import Panel, Population, find_time, has_rates
@@ -44,8 +43,10 @@ def warn_of(sentences: list[str]) -> None:
 class Judge:
     """Of one fit's forecasts."""
 
-    def __init__(self, approximation: Approximation, seed: int, named: Mapping[str, Any] | None) -> None:
-        self.approximation, self.model, self.seed = approximation, approximation.model, seed
+    def __init__(self, draws: JointDraws, seed: int, named: Mapping[str, Any] | None) -> None:
+        self.draws = draws
+        self.model = draws.approximation.model
+        self.seed = seed
         self.model_name = named["name"] if named else None
         self._panels: dict[str, Panel] = {}
         self._last_outlooks: dict[tuple[str, bytes], list[Outlook]] = {}
@@ -65,7 +66,7 @@ class Judge:
         if time is None:
             return []
         if time not in self._panels:
-            self._panels[time] = Panel(self.approximation, time)
+            self._panels[time] = Panel(self.draws.approximation, time)
         panel = self._panels[time]
         times = panel.timeline.numbers(rows)
         if len(panel.axis.values) < 2 or not (times > panel.last).any():
@@ -87,17 +88,13 @@ class Judge:
         key = panel.time, pd.util.hash_pandas_object(rows[read]).to_numpy().tobytes()
         if (found := self._last_outlooks.get(key)) is None:
             try:
-                prediction = Prediction(self.model, self._draws, self.seed, rows)
+                prediction = Prediction(self.model, self.draws.usual().first(DRAWS), self.seed, rows)
             except InputError:
                 # The caller's own rows may be fewer, and must not fail because the whole forecast cannot be made.
                 return []
             found = _collect(panel, schedules, prediction)
             self._last_outlooks = {key: found}
         return found
-
-    @cached_property
-    def _draws(self) -> Draws:
-        return self.approximation.draw(DRAWS, np.random.default_rng(self.seed))
 
 
 @dataclass(frozen=True)

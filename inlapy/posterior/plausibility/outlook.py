@@ -9,8 +9,8 @@ from inlapy.inference.marginals import PROBABILITIES
 from inlapy.posterior.plausibility.panel import Population
 from inlapy.support.arrays import Floats
 
-# The judge has draws of its own, so that its verdict does not depend on the caller's `draws=`. With this many the width
-# of an interval is known to about 4%.
+# The judge takes this many of the usual draws, so that its verdict does not depend on the caller's `draws=`. The width
+# of an interval is then known to about 4%.
 DRAWS = 500
 # Rates are taken for deaths from all causes if they leave those aged 80 between 3 and 15 years. Nations lie between
 # about 4 and 13, and a single cause or the incidence of a cancer leaves more than 20.
