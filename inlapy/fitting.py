@@ -24,6 +24,7 @@ from inlapy.lgm.named import NamedModel
 from inlapy.lgm.specification import Specification
 from inlapy.posterior.cautions.notes import notes_on
 from inlapy.posterior.fit import Fit, check_seed
+from inlapy.support.parallel import using_cores
 from inlapy.support.tables import as_pandas
 from inlapy.support.threads import quiet_numerics
 
@@ -64,7 +65,7 @@ def fit(
     seed, sampling = check_seed(seed), check_sampling(ess, budget, cores)
     data = as_pandas(data)
     named = formula if isinstance(formula, NamedModel) else None
-    with quiet_numerics():
+    with quiet_numerics(), using_cores(sampling.cores):
         model = build_model(formula, data, family, exposure, graphs, weights)
         approximation, diagnostics, log_evidence = _run(model, method, sampling, seed)
         notes = [*(_notes_from_preparing(data, model) if named else []), *diagnostics.notes, *notes_on(approximation)]

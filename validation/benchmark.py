@@ -1,6 +1,6 @@
 """Speed as a ratio to a peer timed in the same run, and peak memory. Run it on idle cores.
 
-`python -m validation.benchmark [SECTION...]` runs some of: tmb, start, scale, constraints.
+`python -m validation.benchmark [SECTION...]` runs some of: jobs, liu, tmb, start, scale, constraints.
 """
 
 import compileall
@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from validation import whole_jobs
 from validation.peers import tmb
 from validation.shared import ROOT, MissingData, publish, shared_path
 
@@ -52,19 +53,37 @@ def row(what, result, peer, peer_seconds, target):
 
 
 def against_tmb():
-    for case, method, target in (
-        ("denmark_lee_carter", "auto", 0.3),
-        ("lung_male_cohort", "auto", 1.5),
-        ("lung_male_cohort", "mcmc", 25),
-    ):
-        result = workload("reference", 2 if method == "mcmc" else 5, folder(case), method)
-        yield row(f"{case}, {method}", result, "TMB", tmb_seconds(case), target)
+    for case, target in (("denmark_lee_carter", 0.15), ("lung_male_cohort", 0.7)):
+        yield row(f"{case}, auto", workload("reference", 5, folder(case)), "TMB", tmb_seconds(case), target)
+    runs = [workload("reference", 1, folder("lung_male_cohort"), "mcmc", seed) for seed in range(5)]
+    median = sorted(runs, key=lambda run: run["seconds"])[2]
+    yield row("lung_male_cohort, mcmc", median, "TMB", tmb_seconds("lung_male_cohort"), 12)
+
+
+def in_units(what, result, target):
+    return row(what, result, "TMB on Denmark", tmb_seconds("denmark_lee_carter"), target)
+
+
+def jobs():
+    compile_bytecode()
+    whole_jobs.warm_up(COMMAND)
+    for what, (job, target) in whole_jobs.JOBS.items():
+        yield in_units(what, job(COMMAND), target)
+
+
+def liu():
+    for table in ("japan", "australia"):
+        yield in_units(f"liu, {table}", workload("liu", 1, table), 60)
+
+
+def compile_bytecode():
+    """pip compiled the peers, and does the same for any install of ours but an editable one."""
+    for package in ("inlapy", "src"):
+        compileall.compile_dir(ROOT / package, quiet=1)
 
 
 def start_up():
-    # pip compiled the peers to bytecode, and does the same for any install of ours but an editable one.
-    for package in ("inlapy", "src"):
-        compileall.compile_dir(ROOT / package, quiet=1)
+    compile_bytecode()
     pandas = process(sys.executable, "-c", "import pandas")["seconds"]
     yield row("inlapy --help", process(*COMMAND, "--help"), "import pandas", pandas, 1)
     imports = process(sys.executable, "-c", "import pandas, scipy, numba")["seconds"]
@@ -78,7 +97,8 @@ def scale():
         first, second = workload(name, 2, small), workload(name, 1, large)
         growth = {"memory_ratio": second["megabytes"] / first["megabytes"]}
         yield row(f"{name} {large}", second | growth, f"{name} {small}", first["seconds"], target)
-    yield row("liu_spatial 45", workload("liu_spatial", 1, 45), "TMB on Denmark", tmb_seconds("denmark_lee_carter"), 40)
+    yield in_units("liu_spatial 45", workload("liu_spatial", 1, 45), 40)
+    yield in_units("besag 50", workload("besag", 3, 50), 0.25)
 
 
 def constraints():
@@ -86,7 +106,7 @@ def constraints():
         yield {"what": name} | workload(name, 1)
 
 
-SECTIONS = {"tmb": against_tmb, "start": start_up, "scale": scale, "constraints": constraints}
+SECTIONS = {"jobs": jobs, "liu": liu, "tmb": against_tmb, "start": start_up, "scale": scale, "constraints": constraints}
 
 
 def main(names=()):

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import inlapy
 from inlapy.linalg import Factor, Solver
-from validation import simulations
+from validation import liu_tables, simulations
 
 
 def lattice(rows, columns):
@@ -28,9 +28,14 @@ def counts(table, eta, exposure):
     return table.assign(exposure=exposure, deaths=np.random.default_rng(1).poisson(exposure * np.exp(eta)))
 
 
-def reference(folder, method="auto"):
+def reference(folder, method="auto", seed=0):
     settings = tomllib.loads((Path(folder) / "model.toml").read_text())
-    return settings["formula"], pd.read_csv(Path(folder) / "data.csv"), {"exposure": "exposure", "method": method}
+    options = {"exposure": "exposure", "method": method, "seed": int(seed)}
+    return settings["formula"], pd.read_csv(Path(folder) / "data.csv"), options
+
+
+def liu(table):
+    return getattr(liu_tables, table)()
 
 
 def liu_spatial(regions):
@@ -54,6 +59,10 @@ def bym(side):
         counts(table, eta, 30.0),
         {"exposure": "exposure", "graphs": graphs},
     )
+
+
+def besag(side):
+    return "deaths ~ 1 + icar(region)", *bym(side)[1:]
 
 
 def _panel(groups):

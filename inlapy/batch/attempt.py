@@ -15,6 +15,7 @@ from inlapy.jobs.inputs import choose_model
 from inlapy.jobs.results import Results, fit_arguments, run_job
 from inlapy.reports.estimates import projected_changes
 from inlapy.reports.outputs import write_results
+from inlapy.support.parallel import using_cores
 
 NO_FUTURE = "The future table has no rows for this stratum."
 
@@ -31,7 +32,7 @@ class Outcome:
 def attempt(task: Task, scratch: Path) -> Outcome:
     """The files are written under `scratch` and returned as bytes, so only the main process touches the results."""
     try:
-        with tempfile.TemporaryDirectory(dir=scratch) as temporary:
+        with tempfile.TemporaryDirectory(dir=scratch) as temporary, using_cores(1):
             folder = Path(temporary, "fit")
             folder.mkdir()
             facts = _write(_with_outlines(task, Path(temporary, "outlines")), folder)

@@ -26,6 +26,8 @@ ALWAYS_DENSE = 260
 NEVER_DENSE = 2000
 # How many times more operations LAPACK does in a second than each sparse factor, on matrices of this size.
 DENSE_ADVANTAGE = {"cholmod": 3, "superlu": 25}
+# A cheaper factorisation is lost among the interpreter's own work, which threads cannot share.
+THREADED_OPERATIONS = 3e7
 
 
 class Solver:
@@ -69,6 +71,10 @@ class Solver:
         moved = 0 if self.congruence is None else self.congruence.products
         bookkeeping = (5 if self.backend == "lapack" else 150) * self.analysis.entries + 15 * moved
         return self.analysis.operations / 2 + bookkeeping + self.border.shape[1] * self.solve_operations
+
+    @property
+    def repays_threads(self) -> bool:
+        return self.factor_operations > THREADED_OPERATIONS
 
     @property
     def bytes(self) -> float:

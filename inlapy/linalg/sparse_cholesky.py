@@ -137,7 +137,7 @@ class SuperluAnalysis(SparseAnalysis):
 
 
 class FilledAnalysis(SparseAnalysis):
-    """For a factor so full that LAPACK computes it faster, zeros and all. The solves and the inverse still skip them."""
+    """For a factor so full that LAPACK computes it faster, zeros and all. Its solves and inverse still skip them."""
 
     name = "lapack"
 

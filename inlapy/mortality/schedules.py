@@ -6,6 +6,7 @@ Memory does not grow with the table, and any number of tables can share one pass
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.fit import Fit, internals
 from inlapy.support import memory
 from inlapy.support.arrays import Floats, Integers
+from inlapy.support.parallel import in_threads
 from inlapy.support.threads import quiet_numerics
 
 # A batch holds about this many values.
-BATCH = 400_000
+BATCH = 1_500_000
 # A value of a table is held in its part, in the joined table and in the sorted one.
 BYTES_PER_VALUE = 24.0
 
@@ -111,13 +113,17 @@ def measure(
     size = 0
     with quiet_numerics():
         for batch in batches:
-            for own, rows in zip(measures, parts, strict=True):
-                added = [summaries.rows(drawn) for drawn in own.add(batch)]
+            measured = in_threads(partial(_rows_of, batch, summaries), measures, len(measures) > 1)
+            for rows, added in zip(parts, measured, strict=True):
                 rows += added
                 size += sum(part.size for part in added)
             if not summaries.summarise:
                 memory.check(BYTES_PER_VALUE * size, "A table of the draws", "Take fewer draws or years.")
     return [_table(own, rows, summaries) for own, rows in zip(measures, parts, strict=True)]
+
+
+def _rows_of(batch: Batch | Block, summaries: Summaries, own: Measure) -> list[pd.DataFrame]:
+    return [summaries.rows(drawn) for drawn in own.add(batch)]
 
 
 def _table(own: Measure, parts: list[pd.DataFrame], summaries: Summaries) -> pd.DataFrame:

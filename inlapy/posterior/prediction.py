@@ -1,7 +1,8 @@
 """Joint draws of the predictor for any rows, fitted or new."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from scipy import sparse
 
 from inlapy.formula.frame import Frame
 from inlapy.inference.approximation import Draws
-from inlapy.latent.prior import Extension
+from inlapy.latent.prior import LinearMap
 from inlapy.lgm.model import Model, offsets
 from inlapy.lgm.term import Term
 from inlapy.posterior.future import needed_columns
 from inlapy.support import memory
 from inlapy.support.arrays import Floats, Integers
+from inlapy.support.parallel import in_threads
 
 # Rows are evaluated in blocks of about this many values.
 BLOCK = 1_000_000
@@ -55,7 +57,9 @@ class Prediction:
             codes[new] = term.size + groups[new, None] * extension.size + extension.codes.reshape(new.sum(), -1)
             memory.check(32.0 * term.copies * extension.size * self.count, f"Drawing the new levels of {term.name}")
             normals = self._normals(term, extension.size)
-            added = [self._continue(term, extension, copy, layers, noise) for copy, noise in enumerate(normals)]
+            # Copies that share their hyperparameters share these too.
+            conditional = cache(extension.conditional)
+            added = [self._continue(term, conditional, copy, layers, noise) for copy, noise in enumerate(normals)]
             layers = [np.vstack(parts) for parts in zip(layers, *added, strict=True)]
         starts = np.arange(0, codes.size + 1, codes.shape[1])
         loadings = sparse.csr_array((term.loadings(frame).ravel(), codes.ravel(), starts), (len(frame), len(layers[0])))
@@ -72,7 +76,12 @@ class Prediction:
         return term.correlation.correlate(normals, self._parameters(term, 0)[-1]) if term.correlation else normals
 
     def _continue(
-        self, term: Term, extension: Extension, copy: int, layers: list[Floats], noise: Floats
+        self,
+        term: Term,
+        conditional: Callable[..., tuple[LinearMap, LinearMap]],
+        copy: int,
+        layers: list[Floats],
+        noise: Floats,
     ) -> list[Floats]:
         own = [layer[copy * term.prior.size : (copy + 1) * term.prior.size] for layer in layers]
         own[0] = own[0] - term.shift * term.is_level[: term.prior.size, None]
@@ -81,7 +90,7 @@ class Prediction:
         added = [np.empty(noise.shape) for _ in layers]
         for kind, parameters in enumerate(shapes.T):
             which = np.flatnonzero(kinds.ravel() == kind)
-            carry, colour = extension.conditional(parameters.tolist())
+            carry, colour = conditional(tuple(parameters.tolist()))
             innovations = drawn[0, which] * colour(noise[:, which])
             for target, source in zip(added, own, strict=True):
                 target[:, which] = carry(source[:, which]) + innovations
@@ -107,9 +116,8 @@ class Prediction:
         """Blocks of rows, each with the draws of its predictor and of the row effect within that."""
         row_effects = None if self.model.row_effect is None else _RowEffects(self, self.model.row_effect)
         height = max(1, BLOCK // self.count)
-        for first in range(0, len(self.frame), height):
-            rows = slice(first, first + height)
-            base = self.base(rows)
+        slices = [slice(first, first + height) for first in range(0, len(self.frame), height)]
+        for rows, base in zip(slices, in_threads(self.base, slices, len(slices) > 1), strict=True):
             effects = None if row_effects is None else row_effects.draw(rows, base)
             yield rows, base if effects is None else base + effects, effects
 

@@ -1,5 +1,6 @@
 """Rows with the summaries of their predictor, their rate and their predicted count."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from inlapy.posterior.joint_draws import MOST_DRAWS
 from inlapy.posterior.prediction import BLOCK, Prediction
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.numerics import TINY
+from inlapy.support.parallel import in_threads
 
 COLUMNS = [f"{quantity}_{summary}" for quantity in ("eta", "rate", "count") for summary in SUMMARIES]
 # Of the fitted rows, only the counts' quantiles are simulated. A large table gets fewer draws for each row, down to
@@ -66,25 +68,33 @@ class Responses:
 
 
 def fitted_table(approximation: Approximation, seed: int) -> pd.DataFrame:
-    model, rng = approximation.model, np.random.default_rng([seed, 0])
+    model = approximation.model
     size, responses = len(model.frame), Responses.of(model, model.frame)
     count = int(np.clip(SIMULATED_COUNTS / size, FEWEST_COUNTS_A_ROW, MOST_DRAWS))
-    height, blocks = max(1, BLOCK // count), []
-    for first in range(0, size, height):
-        rows = slice(first, first + height)
+    height = max(1, BLOCK // count)
+    marginals = approximation.rows
+
+    def summarise(first: int) -> Floats:
+        rows, rng = slice(first, first + height), np.random.default_rng([seed, 0, first])
         eta, parameters = approximation.row_draws(rows, count, rng)
-        blocks.append(_summarise(responses[rows], approximation.rows[rows], eta, parameters, rng))
+        return _summarise(responses[rows], marginals[rows], eta, parameters, rng)
+
+    blocks = list(in_threads(summarise, range(0, size, height), size > height))
     table = _join(model.frame.table, blocks)
     lost = tails.lost_in_summaries(*(table[f"rate_{summary}"].to_numpy() for summary in SUMMARIES))
     return _with_tail_notes(table, model, "fitted", lost)
 
 
 def predicted_table(prediction: Prediction) -> pd.DataFrame:
-    responses, rng = Responses.of(prediction.model, prediction.frame), np.random.default_rng([prediction.seed, 0])
-    blocks, lost = [], []
-    for rows, eta, _ in prediction.blocks():
-        blocks.append(_summarise(responses[rows], Empirical(eta.T), eta, prediction.draws.parameters, rng))
-        lost.append(tails.lost_in_draws(prediction.model.likelihood.family.rate(eta)))
+    responses = Responses.of(prediction.model, prediction.frame)
+
+    def summarise(block: tuple[slice, Floats, Floats | None]) -> tuple[Floats, Integers]:
+        rows, eta, _ = block
+        rng = np.random.default_rng([prediction.seed, 0, rows.start])
+        summaries = _summarise(responses[rows], Empirical(eta.T), eta, prediction.draws.parameters, rng)
+        return summaries, tails.lost_in_draws(prediction.model.likelihood.family.rate(eta))
+
+    blocks, lost = zip(*in_threads(summarise, prediction.blocks()), strict=True)
     return _with_tail_notes(_join(prediction.frame.table, blocks), prediction.model, "predicted", np.concatenate(lost))
 
 
@@ -121,7 +131,7 @@ def _thinning(responses: Responses, eta: Floats, parameters: Floats) -> tuple[Fl
     return thinned.mean(axis=1) / (rates.mean(axis=1) + TINY), thinned.std(axis=1) / (rates.std(axis=1) + TINY)
 
 
-def _join(table: pd.DataFrame, blocks: list[Floats]) -> pd.DataFrame:
+def _join(table: pd.DataFrame, blocks: Sequence[Floats]) -> pd.DataFrame:
     """A column of the input that has one of our names is kept, with `_input` added."""
     summaries = pd.DataFrame(np.hstack(blocks).T, columns=COLUMNS)
     own = table.rename(columns={name: f"{name}_input" for name in COLUMNS}).reset_index(drop=True)

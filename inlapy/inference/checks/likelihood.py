@@ -13,6 +13,7 @@ from inlapy.inference.gaussian.sites import Sites
 from inlapy.inference.integration.region import POINT_DECREMENT, Region
 from inlapy.support.arrays import Floats
 from inlapy.support.numerics import TINY, unit_vector
+from inlapy.support.parallel import in_threads
 
 # Each slice costs a solve and a pass over the rows for every point of its grid.
 MOST_SLICES = 6
@@ -118,12 +119,13 @@ def theta_bias(region: Region, wide: Conditional) -> Bias | None:
     """Adding the next term of Laplace's expansion to L would move the mean of a score by that term's slope in it."""
     if np.abs(wide.quartic_terms).sum() < HARMLESS_REMAINDER or not region.axes.batches:
         return None
-    biases = []
-    for batch in region.axes.batches:
+
+    def bias(batch: np.ndarray) -> Bias:
         above = _remainder_at(region, batch, REMAINDER_STEP)
         below = _remainder_at(region, batch, -REMAINDER_STEP)
-        biases.append(Bias(abs(above - below) / (2 * REMAINDER_STEP * len(batch)), int(batch[0])))
-    return max(biases)
+        return Bias(abs(above - below) / (2 * REMAINDER_STEP * len(batch)), int(batch[0]))
+
+    return max(in_threads(bias, region.axes.batches, wide.model.solver.repays_threads))
 
 
 def _remainder_at(region: Region, axes: np.ndarray, score: float) -> float:

@@ -1,7 +1,5 @@
 """The Gaussian approximation for one theta: its variances, the Laplace value, and the exact gradient of that."""
 
-from functools import cached_property
-
 import numpy as np
 
 from inlapy.inference.gaussian.joint import LARGEST_ROUNDING_ERROR, Field, Joint
@@ -10,6 +8,7 @@ from inlapy.inference.gaussian.target import Target
 from inlapy.lgm.space import SignCorrection
 from inlapy.linalg import NotPositiveDefinite
 from inlapy.support.arrays import Floats
+from inlapy.support.parallel import cached_property
 
 # The decrement at which Newton's method stops. The last step is still applied to first order, so the error that it
 # leaves in the value is far smaller.

@@ -1,13 +1,13 @@
 """The joint density of the data and the latent field for one theta, and its quadratic expansion."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from inlapy.inference.gaussian.target import Target
 from inlapy.support.arrays import Floats
+from inlapy.support.parallel import cached_property
 
 EPSILON = float(np.finfo(float).eps)
 # In log density. A search or a chain would take a greater rounding error whenever it is favourable, and then stay.

@@ -18,6 +18,7 @@ from inlapy.inference.marginals import Empirical, Marginals, NormalMixture, Skew
 from inlapy.lgm.model import Model
 from inlapy.support.arrays import Booleans, Floats, Integers
 from inlapy.support.numerics import QUADRATURE_SCORES, QUADRATURE_SHARES, TINY
+from inlapy.support.parallel import in_threads
 from inlapy.support.threads import quiet_numerics
 
 
@@ -105,7 +106,10 @@ class Mixture:
         kept = np.ones(self.row_effect_modes.shape)
         effect_variances = np.zeros(self.row_effect_modes.shape)
         noise = _SiteNoise(self._sites, len(self.weights), count)
-        for component in np.unique(components):
+        streams = rng.spawn(len(self.weights))
+
+        def draw_component(component: int) -> None:
+            rng = streams[component]
             own = np.flatnonzero(components == component)
             expansion = self._expansion(component)
             kept[component] = expansion.kept
@@ -121,6 +125,8 @@ class Mixture:
                 moves = moves + bends(expansion, moves, expected, self.node_moments[1, component])[0]
             moves[expansion.point.joint.target.excluded] = 0
             nodes[:, own] += (model.reported(moves.T) - model.mean).T
+
+        list(in_threads(draw_component, np.unique(components), model.solver.repays_threads))
         parameters = self._parameter_values[components].T
         row_effects = partial(self._draw_row_effects, components, kept, effect_variances, noise)
         if first_order is None:

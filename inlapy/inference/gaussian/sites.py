@@ -7,7 +7,6 @@ propagation, and the site is a function of their mean predictor z.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +18,7 @@ from inlapy.inference.gaussian.moments import Moments, corrected_moments
 from inlapy.lgm.likelihood import Likelihood
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.numerics import QUADRATURE_SCORES, QUADRATURE_SHARES, TINY, unit_vector
+from inlapy.support.parallel import cached_property
 
 # In sd of z. The likelihood is evaluated on the first grid, out to where one event leaves a probability of 1e-4.
 _OUTER = np.array([4.6, 5.4, 6.5, 8, 10])

@@ -1,6 +1,6 @@
 """Skewed marginals and joint draws, from a Gaussian that expectation propagation has corrected."""
 
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,7 @@ from inlapy.inference.gaussian.propagation import SHAPE_SCORES
 from inlapy.inference.gaussian.sites import Covariances, Sites
 from inlapy.support.arrays import Floats
 from inlapy.support.numerics import TINY
+from inlapy.support.parallel import cached_property
 
 _SPACING = SHAPE_SCORES[1] - SHAPE_SCORES[0]
 # A distribution function is known at the edges of the cells around the scores.

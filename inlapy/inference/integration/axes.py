@@ -5,6 +5,7 @@ the eigenvectors, so that each axis is one hyperparameter with the later ones fo
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.modes.optimiser import hessian_diagonal
 from inlapy.lgm.hyperparameters import Label
 from inlapy.support.arrays import Booleans, Floats, Integers
+from inlapy.support.parallel import in_threads
 
 # Up to here every entry of theta is profiled alone. Beyond it that costs too much and the weights of the design
 # degenerate, so those of different groups are moved together.
@@ -84,14 +86,20 @@ def _hessian(centre: Conditional, batches: list[Integers], groups: Integers, ste
     size = len(steps)
     hessian = np.zeros((size, size))
     known = np.zeros((size, size))
+    moves = np.zeros((len(batches), size))
     for seed, batch in enumerate(batches):
-        move = np.zeros(size)
-        move[batch] = steps[batch] * alternating_signs(batch, seed)
-        moved = Conditional.at(centre.target, centre.theta + move, centre.field, DIFFERENCE_DECREMENT)
-        if moved is None:
+        moves[seed, batch] = steps[batch] * alternating_signs(batch, seed)
+    gradients = in_threads(partial(_gradient_after, centre), moves, centre.model.solver.repays_threads)
+    for batch, move, gradient in zip(batches, moves, gradients, strict=True):
+        if gradient is None:
             hessian[batch, batch] = (DIFFERENCE_STEP / steps[batch]) ** 2
             known[batch, batch] = 1
             continue
         known[:, batch] = (groups[:, None] == groups[batch]) | (groups[batch] == SHARED)
-        hessian[:, batch] = known[:, batch] * (centre.gradient - moved.gradient)[:, None] / move[batch]
+        hessian[:, batch] = known[:, batch] * (centre.gradient - gradient)[:, None] / move[batch]
     return (hessian + hessian.T) / np.maximum(known + known.T, 1)
+
+
+def _gradient_after(centre: Conditional, move: Floats) -> Floats | None:
+    moved = Conditional.at(centre.target, centre.theta + move, centre.field, DIFFERENCE_DECREMENT)
+    return None if moved is None else moved.gradient

@@ -11,6 +11,7 @@ from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.integration.region import Region
 from inlapy.inference.modes.optimiser import Mode, maximise
 from inlapy.inference.modes.search import START_DECREMENT
+from inlapy.support.parallel import in_threads
 
 # Two terms compete if the posterior correlation of their scales is greater than this in size.
 LEAST_COMPETING_CORRELATION = 0.25
@@ -27,8 +28,9 @@ LARGEST_UNDERRATING = 2.0
 def boundary_regions(region: Region) -> list[Region]:
     """Turn down each term that has a competitor, let the others take over, and see whether any map goes there."""
     found: list[Region] = []
-    for axis, side in _competitors(region):
-        centre = _turned_down(region, axis, side)
+    competitors = _competitors(region)
+    centres = in_threads(lambda own: _turned_down(region, *own), competitors, region.centre.model.solver.repays_threads)
+    for (axis, _), centre in zip(competitors, centres, strict=True):
         if centre is None:
             continue
         maps = [each.transport for each in (region, *found)]

@@ -4,6 +4,7 @@ The profiles do the work of the skewness corrections in INLA's central composite
 bends. A distance here is sqrt(2 fall), the number of sd at which a normal's log density has fallen as far.
 """
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from inlapy.inference.integration.axes import Axes, alternating_signs
 from inlapy.support import progress
 from inlapy.support.arrays import Floats, Integers
 from inlapy.support.numerics import unit_vector
+from inlapy.support.parallel import in_threads
 
 # A profile ends at this distance, beyond which a normal has 0.3% of its mass.
 END_DISTANCE = 2.75
@@ -79,11 +81,16 @@ class Profiles:
         self._centre_slopes = centre.gradient @ axes.root
         origin = np.zeros(len(centre.theta))
         self.knots = [[Knot(origin, 0.0, slope, centre.field)] for slope in self._centre_slopes]
-        for done, batch in enumerate(axes.batches):
-            progress.tick("Exploring the hyperparameters", done, len(axes.batches))
-            self._profile_both_sides(batch, alternating_signs(batch, done))
+        self._comparing = threading.Lock()
+        count = len(axes.batches)
+        for done, _ in enumerate(
+            in_threads(self._profile_both_sides, range(count), centre.model.solver.repays_threads)
+        ):
+            progress.tick("Exploring the hyperparameters", done + 1, count)
 
-    def _profile_both_sides(self, batch: Integers, signs: Floats) -> None:
+    def _profile_both_sides(self, number: int) -> None:
+        batch = self.axes.batches[number]
+        signs = alternating_signs(batch, number)
         forward = self._profile_side(batch, signs, self.centre.field)
         start = self.centre.field
         # Along a narrow axis the conditional mode moves linearly, so its mirror image is a good start.
@@ -196,7 +203,8 @@ class Profiles:
         theta = self.centre.theta + self.axes.root @ z
         found = Conditional.at(target, theta, start, KNOT_DECREMENT) if target.allows(theta) else None
         if found and found.value > self.highest.value:
-            self.highest = found
+            with self._comparing:
+                self.highest = max(self.highest, found, key=lambda own: own.value)
         return found
 
 

@@ -18,6 +18,7 @@ from inlapy.inference.integration.transport import TransportMap
 from inlapy.inference.modes.optimiser import Mode, maximise
 from inlapy.support import progress
 from inlapy.support.arrays import Floats
+from inlapy.support.parallel import in_threads
 
 # In L. A profile that rises by more than this has found a higher mode, and not merely an inexact one.
 LARGEST_PROFILE_RISE = 0.5
@@ -105,11 +106,18 @@ class Region:
 
     def evaluate_round(self, normals: Floats, states: Floats, with_gradients: bool = False) -> list[DesignPoint]:
         """Points without a conditional mode are left out. If that is all of them, the centre stands in."""
+
+        def evaluate(place: int) -> DesignPoint | None:
+            found = self._evaluate(normals[place], states[place])
+            return None if found is None else design_point(found, normals[place], self.sites, with_gradients)
+
         points = []
-        for done, (scores, state) in enumerate(zip(normals, states, strict=True)):
-            progress.tick("Integrating over the hyperparameters", done, len(normals))
-            if found := self._evaluate(scores, state):
-                points.append(design_point(found, scores, self.sites, with_gradients))
+        for done, point in enumerate(
+            in_threads(evaluate, range(len(normals)), self.target.model.solver.repays_threads)
+        ):
+            progress.tick("Integrating over the hyperparameters", done + 1, len(normals))
+            if point is not None:
+                points.append(point)
         return points or [design_point(self.centre, np.zeros_like(normals[0]), self.sites, with_gradients)]
 
     def _evaluate(self, scores: Floats, state: Floats) -> Conditional | None:

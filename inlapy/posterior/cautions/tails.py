@@ -50,6 +50,8 @@ def lost_in_draws(draws: Floats) -> Integers:
         variances = squares.mean(axis=1)
         is_steady = squares.std(axis=1) / np.sqrt(count) <= 2 * SD_ERROR * variances
         doubtful = np.flatnonzero(~is_steady)
+        if not len(doubtful):
+            return lost
         distances = np.abs(draws[doubtful] - np.median(draws[doubtful], axis=1, keepdims=True))
         tail = np.sort(distances, axis=1)[:, -int(min(count / 5, 3 * np.sqrt(count))) - 1 :]
         # Small counts have ties, and so no shape and no heavy tail.
