@@ -6,6 +6,11 @@ import numpy as np
 import pytest
 
 import inlapy
+from inlapy.fitting import build_model
+from inlapy.inference.gaussian import conditional
+from inlapy.inference.gaussian.target import Target
+from inlapy.inference.modes.optimiser import maximise
+from inlapy.inference.modes.start import first_conditional
 from tests import dense
 from tests.dense import Block, picks
 
@@ -48,3 +53,17 @@ def test_a_product_with_free_hyperparameters(backend, normalisation, monkeypatch
     np.testing.assert_allclose(*means, 1e-6, 1e-8)
     # A product's small addition to the variances is estimated from draws, which depend on the factor's ordering.
     np.testing.assert_allclose(*sds, 2e-3)
+
+
+def test_a_nearby_factor_spares_a_factorisation_and_leaves_the_value(monkeypatch):
+    monkeypatch.setattr(conditional, "LEAST_SOLVES_A_FACTOR", 0)
+    table = dense.table_of(age=range(6), year=range(8))
+    table["y"] = np.random.default_rng(0).poisson(np.exp(4 + 0.3 * table["age"] - 0.1 * table["year"]))
+    target = Target.of(build_model("y ~ rw2(age) + rw1(year) + iid(age, year)", table))
+    centre = maximise(first_conditional(target)).centre
+    theta = centre.theta + np.array([0.5, -0.7, 0.6])
+    plain = conditional.Conditional.at(target, theta, centre.field)
+    spared = conditional.Conditional.at(target, theta, centre.field, nearby=centre)
+    assert spared.mode.steps < plain.mode.steps
+    assert spared.value == pytest.approx(plain.value, abs=1e-3)
+    np.testing.assert_allclose(spared.field.x, plain.field.x, atol=1e-4)

@@ -18,6 +18,9 @@ from inlapy.errors import InlapyError
 from inlapy.fitting import fit
 from inlapy_kernels import slots
 
+# Between two collections. Python's default of 700 suits smaller work than a figure, which makes about this many.
+YOUNG_OBJECTS = 50_000
+
 
 def prepare(report: bool) -> None:
     """What a new worker does before its first fit."""
@@ -26,6 +29,7 @@ def prepare(report: bool) -> None:
         importlib.import_module("inlapy.reports.page")
     # The modules live as long as the process, so the collector need not walk them during each fit.
     gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
 
 
 def compile_once() -> None:

@@ -132,7 +132,7 @@ def _remainder_at(region: Region, axes: np.ndarray, score: float) -> float:
     scores = np.zeros(len(region.centre.theta))
     scores[axes] = score
     theta = region.transport.theta(scores[None])[0]
-    found = Conditional.at(region.target, theta, region.transport.guess(scores), POINT_DECREMENT)
+    found = Conditional.at(region.target, theta, region.transport.guess(scores), POINT_DECREMENT, region.centre)
     return _remainder(found or region.centre, region.sites)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inlapy.inference.gaussian.joint import LARGEST_ROUNDING_ERROR, Field, Joint
-from inlapy.inference.gaussian.newton import ConditionalMode, find_conditional_mode
+from inlapy.inference.gaussian.newton import ConditionalMode, approach, find_conditional_mode
 from inlapy.inference.gaussian.target import Target
 from inlapy.lgm.space import SignCorrection
 from inlapy.linalg import NotPositiveDefinite
@@ -20,6 +20,8 @@ LARGEST_DECREMENT_FACTOR = 10.0
 ADJOINT_ACCURACY = 1e-3
 # In eta: the step of the difference that gives the fourth derivative of l.
 DERIVATIVE_STEP = 1e-4
+# A factorisation is worth sparing if it costs as much as this many solves.
+LEAST_SOLVES_A_FACTOR = 25
 
 
 class Conditional:
@@ -40,16 +42,31 @@ class Conditional:
         self.predictor = self.target.predictor
 
     @staticmethod
-    def at(target: Target, theta: Floats, start: Field, decrement: float = DEFAULT_DECREMENT) -> "Conditional | None":
-        """None where the arithmetic breaks down or Newton's method does not converge."""
-        factor = min(max(1.0, target.model.size / NODES_A_DECREMENT), LARGEST_DECREMENT_FACTOR)
+    def at(
+        target: Target,
+        theta: Floats,
+        start: Field,
+        decrement: float = DEFAULT_DECREMENT,
+        nearby: "Conditional | None" = None,
+    ) -> "Conditional | None":
+        """None where the arithmetic breaks down or Newton's method does not converge. `nearby` only saves time."""
+        tolerance = decrement * min(max(1.0, target.model.size / NODES_A_DECREMENT), LARGEST_DECREMENT_FACTOR)
         try:
-            mode = find_conditional_mode(Joint(target, theta), start, decrement * factor)
+            joint = Joint(target, theta)
+            if nearby is not None and nearby._lends_factor_to(target):
+                start = approach(joint, start, nearby.factor, tolerance)
+            mode = find_conditional_mode(joint, start, tolerance)
         except (NotPositiveDefinite, OverflowError):
             return None
         found = Conditional(mode)
         accurate = np.isfinite(found._value_before_step) and found.point.rounding <= LARGEST_ROUNDING_ERROR
         return found if mode.converged and accurate else None
+
+    def _lends_factor_to(self, target: Target) -> bool:
+        """A product can have several conditional modes, and a rough step might change the one that is followed."""
+        solver = self.model.solver
+        is_costly = solver.factor_operations > LEAST_SOLVES_A_FACTOR * solver.solve_operations
+        return target is self.target and self.predictor.is_linear and self.model.space.is_linear and is_costly
 
     @cached_property
     def field(self) -> Field:

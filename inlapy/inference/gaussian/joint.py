@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inlapy.inference.gaussian.target import Target
+from inlapy.linalg import Factor
 from inlapy.support.arrays import Floats
 from inlapy.support.parallel import cached_property
 
@@ -90,9 +91,11 @@ class Expansion:
         kept = k = tau / (w + tau)                the share of a change in J x that u does not cancel
 
     The row then acts on x with the `weight` k w and the `residual` l' - w effect_step.
+
+    With a `stand_in`, H is not factored, and `factor` is that of another H.
     """
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, stand_in: Factor | None = None) -> None:
         joint = point.joint
         self.point = point
         self.model = model = joint.model
@@ -112,7 +115,7 @@ class Expansion:
         self.gradient = self.predictor.multiply_transposed(point.jacobian, self.residual) - point.penalty_gradient
         self.precision = joint.prior_precision.copy()
         model.placed.add_information(point.jacobian, self.weight, self.precision)
-        self.factor = model.solver.factor(self.precision, model.space.normals(point.x))
+        self.factor = stand_in or model.solver.factor(self.precision, model.space.normals(point.x))
 
     def _eliminate_row_effects(self, precision: Floats) -> None:
         gradient = self.score - precision * self.point.row_effects

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from inlapy.inference.gaussian.joint import Expansion, Field, Joint, Point
+from inlapy.linalg import Factor
 from inlapy.support.arrays import Floats
 
 # A start from a nearby theta takes a few steps. This only ends a search that is going nowhere.
@@ -16,6 +19,9 @@ SUFFICIENT_RISE = 0.1
 # Failing that it shortens the step by this factor, down to a length at which any gain is rounding error.
 BACKTRACKING = 0.4
 SHORTEST_STEP = 1e-9
+# A step from another theta's factor is solved for until this share of the tolerance is left, or else is taken as it is.
+APPROACH_SHARE = 0.25
+MOST_APPROACH_SOLVES = 12
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,35 @@ def find_conditional_mode(
         x = better.x if target.auxiliaries else target.model.space.canonical(better.x)
         point = better if x is better.x else Point(joint, Field(x, better.row_effects))
     return ConditionalMode(expansion, step, decrement, False, most_steps)
+
+
+def approach(joint: Joint, start: Field, nearby: Factor, tolerance: float) -> Field:
+    """A first Newton step that spares its factorisation, for a predictor that is linear.
+
+    It solves H d = g by conjugate gradients, preconditioned with the factor of a `nearby` theta (Nocedal and Wright,
+    2006, algorithm 5.3). The result is only a start, so its accuracy affects the cost and not the mode.
+    """
+    point = Point(joint, Field(joint.target.nearest_field(start.x), start.row_effects))
+    expansion = Expansion(point, nearby)
+    residual = expansion.gradient
+    direction = nearby.solve(residual)
+    size = float(residual @ direction)
+    if not size + expansion.effect_decrement > tolerance:
+        return start
+    step = np.zeros(len(residual))
+    for _ in range(MOST_APPROACH_SOLVES):
+        product = expansion.multiply(direction)
+        curvature = float(direction @ product)
+        if size < APPROACH_SHARE * tolerance or not curvature > 0:
+            break
+        step += size / curvature * direction
+        residual = residual - size / curvature * product
+        solved = nearby.solve(residual)
+        previous_size = size
+        size = float(residual @ solved)
+        direction = solved + size / previous_size * direction
+    better = _search_line(expansion, step, float(expansion.gradient @ step) + expansion.effect_decrement)
+    return start if better is None else Field(better.x, better.row_effects)
 
 
 def _search_line(expansion: Expansion, step: Floats, decrement: float) -> Point | None:

@@ -101,5 +101,5 @@ def _hessian(centre: Conditional, batches: list[Integers], groups: Integers, ste
 
 
 def _gradient_after(centre: Conditional, move: Floats) -> Floats | None:
-    moved = Conditional.at(centre.target, centre.theta + move, centre.field, DIFFERENCE_DECREMENT)
+    moved = Conditional.at(centre.target, centre.theta + move, centre.field, DIFFERENCE_DECREMENT, centre)
     return None if moved is None else moved.gradient

@@ -201,7 +201,7 @@ class Profiles:
     def _evaluate(self, z: Floats, start: Field) -> Conditional | None:
         target = self.centre.target
         theta = self.centre.theta + self.axes.root @ z
-        found = Conditional.at(target, theta, start, KNOT_DECREMENT) if target.allows(theta) else None
+        found = Conditional.at(target, theta, start, KNOT_DECREMENT, self.centre) if target.allows(theta) else None
         if found and found.value > self.highest.value:
             with self._comparing:
                 self.highest = max(self.highest, found, key=lambda own: own.value)

@@ -123,7 +123,7 @@ class Region:
     def _evaluate(self, scores: Floats, state: Floats) -> Conditional | None:
         target, theta = self.target.split(state)
         theta = target.clip(theta)
-        found = Conditional.at(target, theta, self.transport.guess(scores), POINT_DECREMENT)
+        found = Conditional.at(target, theta, self.transport.guess(scores), POINT_DECREMENT, self.centre)
         return found or Conditional.at(target, theta, self.centre.field, POINT_DECREMENT)
 
 

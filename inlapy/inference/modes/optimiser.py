@@ -165,7 +165,7 @@ def _search_line(current: Conditional, step: Floats) -> Conditional | None:
     step = clipped if current.gradient @ clipped > current.gradient @ scaled else scaled
     for _ in range(MOST_BACKTRACKS):
         theta = current.target.clip(current.theta + step)
-        trial = Conditional.at(current.target, theta, current.field)
+        trial = Conditional.at(current.target, theta, current.field, nearby=current)
         if trial and trial.value > current.value + SUFFICIENT_RISE * (current.gradient @ (theta - current.theta)):
             return trial
         step = step / BACKTRACKING

@@ -92,7 +92,8 @@ def _by_cavities(approximation: Approximation, labels: Integers) -> tuple[Estima
     rows = np.flatnonzero(model.likelihood.observed)
     singles = np.bincount(labels[rows]).max() == 1
     blocks = [] if singles else in_blocks(labels, rows, model.size)
-    shares, found = [], []
+    shares: list[float] = []
+    found: list[_GivenTheta] = []
     for weight, conditional in conditionals(approximation):
         gaussian = Gaussian(conditional)
         if not found:
