@@ -12,6 +12,7 @@ from inlapy.inference.integration.unweighted import centre_map, unweighted_desig
 from inlapy.inference.integration.weighted import Design, weighted_design
 from inlapy.inference.modes.optimiser import Mode
 from inlapy.inference.modes.search import leads_to
+from inlapy.inference.selection.enumeration import borrowed_region
 from inlapy.support.arrays import Floats, Integers
 
 # A region with less of the greatest one's mass than this cannot move a 2.5% quantile, and gets no points.
@@ -70,7 +71,8 @@ def find_regions(modes: list[Mode]) -> list[Region]:
         alike = [region.centre for region in regions if np.array_equal(region.target.included, included)]
         # An auxiliary variable can smooth two modes into one.
         if not any(leads_to(mode.centre, known) for known in alike):
-            regions.append(Region.around(mode, highest=max((known.value for known in alike), default=-np.inf)))
+            highest = max((known.value for known in alike), default=-np.inf)
+            regions.append(borrowed_region(mode, regions) or Region.around(mode, highest))
     # Terms that do not compete at the highest mode are taken not to compete at the others.
     if boundaries := boundary_regions(regions[0]):
         boundaries += [boundary for region in regions[1:] for boundary in boundary_regions(region)]

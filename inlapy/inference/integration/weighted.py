@@ -40,9 +40,12 @@ def weighted_design(regions: list[Region]) -> Design:
     owners = np.zeros(0, dtype=int)
     tried = np.zeros(len(regions))
     shares: Floats = np.ones(len(regions))
+    # Each inclusion pattern has scores of its own, so one round of several patterns is worth several rounds of one.
+    numbers: dict[bytes, int] = {}
+    patterns = np.array([numbers.setdefault(region.target.included.tobytes(), len(numbers)) for region in regions])
     for round_number in range(MOST_ROUNDS):
-        normals = designs.balanced_normals(len(regions[0].centre.theta), round_number)
         for at in np.flatnonzero(shares >= shares.max() / LARGEST_MASS_RATIO):
+            normals = designs.balanced_normals(len(regions[0].centre.theta), round_number + MOST_ROUNDS * patterns[at])
             found = regions[at].evaluate_round(normals, regions[at].states(normals))
             points += found
             owners = np.append(owners, np.full(len(found), at))
@@ -51,12 +54,13 @@ def weighted_design(regions: list[Region]) -> Design:
         weights = np.exp(log_weights - np.logaddexp.reduce(log_weights))
         shares = np.bincount(owners, weights)
         error = _error(points, owners, weights)
-        if _is_enough(regions[0].target, error, round_number + 1):
+        of_patterns = np.bincount(patterns, shares)
+        if _is_enough(regions[0].target, error, (round_number + 1) * of_patterns.sum() / of_patterns.max()):
             break
     return Design(points, owners, log_weights, error, int(tried.sum()))
 
 
-def _is_enough(target: Target, error: float, rounds: int) -> bool:
+def _is_enough(target: Target, error: float, rounds: float) -> bool:
     """An auxiliary variable leaves its node little variance within a Gaussian, so each calls for one more round.
 
     In a costly model it calls for half of one.
