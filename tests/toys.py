@@ -318,6 +318,22 @@ def selected_neighbours(regions=6):
     return Toy(formula, table, masses, {("f", "0", "sd"): log_sd}, options, included[:, None])
 
 
+def selected_groups(count=7):
+    """Each group's slope is included with the chance Phi(Phi^-1(p) + b z), where p is beta(1, 3) and b is normal."""
+    times, wealth, included = np.arange(-2.0, 3), np.linspace(1, 3, count) ** 2, patterns(count)
+    y = np.outer(np.linspace(0, 0.6, count), times) + 0.2 * np.sin(np.arange(5.0 * count) ** 2).reshape(-1, 5)
+    table = pd.DataFrame({"r": np.repeat(range(count), 5), "t": np.tile(times, count), "y": y.ravel()})
+    each = [linear(np.array([0, 0.4])[:, None, None] * times[:, None], own) for own in y]
+    masses = sum(own[state] for (own, _), state in zip(each, included.astype(int).T, strict=True))
+    p, b, cell = grid((0, 1, 200), (-6, 6, 30))
+    chances = special.ndtr(special.ndtri(p)[..., None] + b[..., None] * stats.zscore(wealth))
+    weights = stats.beta.pdf(p, 1, 3) * stats.norm.pdf(b) * np.exp(cell)
+    priors = [(weights * np.where(pattern, chances, 1 - chances).prod(axis=-1)).sum() for pattern in included]
+    formula = "y ~ 0 + linear(t, name='f', by=r, prior=spike(beta(1, 3), 0.4, covariates=wealth))"
+    table["wealth"] = wealth[table["r"]]
+    return Toy(formula, table, masses + np.log(priors), {}, {"family": dense.KNOWN_NOISE}, included)
+
+
 FOR_THE_SAMPLER = [
     poisson,
     binomial,
@@ -333,4 +349,5 @@ FOR_THE_SAMPLER = [
     selected_walk,
     selected_autoregression,
     selected_neighbours,
+    selected_groups,
 ]

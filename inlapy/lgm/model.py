@@ -66,7 +66,7 @@ class Model:
         self.hyperparameters = Hyperparameters(self.field, self.row_effect, self.likelihood)
         layout = self.field, self.places, self.hyperparameters.term_weights
         self.space = Spheres(*layout) if any(term.prior.unit_length for term in self.field) else Space()
-        self.selection = Selection(*layout)
+        self.selection = Selection(*layout, self.frame)
         self._place()
         self.slab_precisions = self._find_slab_precisions()
         identification.check_flat_directions(self.field, self.predictor, self.likelihood, self.generic_field())

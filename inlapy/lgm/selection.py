@@ -1,51 +1,19 @@
 """The coefficients that have a point mass at zero. An inclusion pattern says of each whether it is included."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_ndtr, ndtri
 
+from inlapy.formula.frame import Frame
+from inlapy.formula.syntax import Node
 from inlapy.latent.levels import label_text
 from inlapy.latent.spike import Spike
+from inlapy.lgm.probit import Probit, ProbitDraws
 from inlapy.lgm.term import Term
-from inlapy.support.arrays import Booleans, Floats, Integers
-from inlapy.support.numerics import TINY
-
-PRIOR_DRAWS = 20_000
-_DEPENDENCES = (np.arange(200) + 0.5) / 200
-
-
-class Probit:
-    """Included where m + e > 0, with e standard normal and m ~ N(offset, (I - tau W)^-1) (Liu et al., equations 8-9).
-
-    tau is uniform over its valid range, on a fine grid. An island is included with exactly the stated probability.
-    """
-
-    def __init__(self, members: Integers, adjacency: Floats, probability: float) -> None:
-        self.members, self.offset = members, math.sqrt(2) * float(ndtri(probability))
-        values, self.vectors = np.linalg.eigh(adjacency)
-        low, high = (1 / values[0], 1 / values[-1]) if adjacency.any() else (0.0, 0.0)
-        self.precisions = 1 - np.outer(low + (high - low) * _DEPENDENCES, values)
-        self.log_roots = np.log(self.precisions).sum(axis=1) / 2
-
-    @cached_property
-    def prior_means(self) -> Floats:
-        rng = np.random.default_rng(0)
-        precisions = np.resize(self.precisions, (PRIOR_DRAWS // 2, self.precisions.shape[1]))
-        half = rng.standard_normal(precisions.shape) / np.sqrt(precisions) @ self.vectors.T
-        return self.offset + np.concatenate([half, -half])
-
-    def redraw(self, means: Floats, included: Booleans, rng: np.random.Generator) -> Floats:
-        """One Gibbs sweep after Albert and Chib (1993), with m integrated out of the draw of tau."""
-        signs = np.where(included, 1.0, -1.0)
-        latent = means - signs * ndtri(np.maximum(rng.random(len(means)) * ndtr(signs * means), TINY))
-        rotated, shrunk = (latent - self.offset) @ self.vectors, 1 + self.precisions
-        fits = self.log_roots - (np.log(shrunk) + rotated**2 * self.precisions / shrunk).sum(axis=1) / 2
-        precision = shrunk[(fits + rng.gumbel(size=len(fits))).argmax()]
-        return self.offset + self.vectors @ (rotated / precision + rng.standard_normal(len(means)) / np.sqrt(precision))
+from inlapy.support.arrays import Booleans, Floats
 
 
 @dataclass(frozen=True)
@@ -61,10 +29,19 @@ class Indicator:
     probability: float
 
 
-class Selection:
-    """Given `means`, the indicators are independent with P(included) = Phi(mean)."""
+class Chances(NamedTuple):
+    """The state of some chains, with a row for each: every indicator's mean, and each probit's own draws."""
 
-    def __init__(self, terms: Sequence[Term], places: Mapping[str, slice], weights: Mapping[str, slice]) -> None:
+    means: Floats
+    probits: list[ProbitDraws]
+
+
+class Selection:
+    """Given their means, the indicators are independent with P(included) = Phi(mean)."""
+
+    def __init__(
+        self, terms: Sequence[Term], places: Mapping[str, slice], weights: Mapping[str, slice], frame: Frame
+    ) -> None:
         self.indicators: list[Indicator] = []
         self.probits: list[Probit] = []
         for term in (term for term in terms if term.prior.selectable):
@@ -88,38 +65,77 @@ class Selection:
                             each.spike.probability,
                         )
                     )
-            for place, each in enumerate(own):
-                if each.spike.graph is not None:
-                    members = first + place + len(own) * np.arange(term.copies)
-                    self.probits.append(Probit(members, _adjacency(term, each.spike), each.spike.probability))
+            self.probits += _probits(term, first, frame)
         self.nodes = np.array([each.node for each in self.indicators], dtype=np.int64)
         self.weights = np.array([each.weight for each in self.indicators], dtype=np.int64)
-        self.first_means = ndtri(np.array([each.probability for each in self.indicators]))
+        self.plain_means = ndtri(np.array([each.probability for each in self.indicators]))
 
     def __len__(self) -> int:
         return len(self.indicators)
 
-    def redraw(self, means: Floats, included: Booleans, rng: np.random.Generator) -> Floats:
-        means = means.copy()
-        for probit in self.probits:
-            means[probit.members] = probit.redraw(means[probit.members], included[probit.members], rng)
-        return means
+    def first_chances(self, chains: int) -> Chances:
+        """Draws from the prior."""
+        draws = [probit.prior_draws for probit in self.probits]
+        return self._chances(chains, [ProbitDraws(own.means[:chains], own.scores[:chains]) for own in draws])
+
+    def redraw(self, last: Chances, included: Booleans, rng: np.random.Generator) -> Chances:
+        """Given each chain's inclusion pattern."""
+        pairs = zip(self.probits, last.probits, strict=True)
+        draws = [probit.redraw(own, included[:, probit.members], rng) for probit, own in pairs]
+        return self._chances(len(included), draws)
+
+    def _chances(self, chains: int, draws: list[ProbitDraws]) -> Chances:
+        means = np.tile(self.plain_means, (chains, 1))
+        for probit, own in zip(self.probits, draws, strict=True):
+            means[:, probit.members] = own.means
+        return Chances(means, draws)
 
     @staticmethod
     def log_chances(included: Booleans, means: Floats) -> Floats:
         return log_ndtr(np.where(included, means, -means))
 
     def log_prior(self, included: Booleans) -> float:
-        """With the probits' fields integrated out, by Monte Carlo over fixed draws."""
-        chances = self.log_chances(included, self.first_means)
+        """With the probits' means integrated out, by Monte Carlo over fixed draws."""
+        chances = self.log_chances(included, self.plain_means)
         for probit in self.probits:
-            each = self.log_chances(included[probit.members], probit.prior_means).sum(axis=1)
+            each = self.log_chances(included[probit.members], probit.prior_draws.means).sum(axis=1)
             chances[probit.members] = (np.logaddexp.reduce(each) - np.log(len(each))) / len(probit.members)
         return float(chances.sum())
 
 
+def _probits(term: Term, first: int, frame: Frame) -> Iterator[Probit]:
+    """A graph or covariates link one coefficient's copies. A beta prior alone also links a column's categories."""
+    own = term.prior.selectable
+    members = first + np.arange(term.copies * len(own)).reshape(term.copies, -1)
+    for coefficient, spike in {each.coefficient: each.spike for each in own}.items():
+        alike = members[:, [each.coefficient == coefficient for each in own]]
+        if spike.graph is not None or spike.covariates:
+            covariates = np.array([_covariate(term, node, frame) for node in spike.covariates])
+            adjacency = _adjacency(term, spike)
+            yield from (Probit(copies, spike, adjacency, covariates.reshape(-1, term.copies).T) for copies in alike.T)
+        elif spike.shapes is not None:
+            yield Probit(alike.ravel(), spike, np.zeros((alike.size, alike.size)), np.zeros((alike.size, 0)))
+
+
+def _covariate(term: Term, node: Node, frame: Frame) -> Floats:
+    """Its value in each group, standardised over the groups. Rows that leave it empty are passed over."""
+    if term.by is None:
+        raise node.error("covariates= in spike() describes the groups of by=, which this term does not have.")
+    values = frame.numbers(node, missing_allowed=True)
+    groups = term.group_of(frame)
+    given = ~np.isnan(values)
+    own = np.full(term.copies, np.nan)
+    own[groups[given]] = values[given]
+    rule = f"The covariate {node.text!r} of spike() must have one value for each {term.by.text!r}"
+    frame.require(~np.isnan(own[groups]) & (~given | (values == own[groups])), rule, values)
+    if own.min() == own.max():
+        raise node.error(f"This covariate is the same for every {term.by.text!r}, so it cannot tell them apart.")
+    return (own - own.mean()) / own.std()
+
+
 def _adjacency(term: Term, spike: Spike) -> Floats:
-    assert spike.graph is not None
+    if spike.graph is None:
+        return np.zeros((term.copies, term.copies))
     if term.by is None:
         raise spike.call.error("A graph in spike() links the groups of by=, which this term does not have.")
     graph = spike.graph.labelled_for(term.groups, term.by.text)

@@ -25,6 +25,7 @@ LARGEST_ERROR = 0.12
         toys.selected_walk,
         toys.selected_autoregression,
         pytest.param(partial(toys.selected_neighbours, 4), id="selected_neighbours"),
+        pytest.param(partial(toys.selected_groups, 4), id="selected_groups"),
         pytest.param(partial(toys.shared_unit_vector, 1.5, 0.5, (0.8, 0.5, 0.3)), id="shared_unit_vector"),
         pytest.param(partial(toys.unit_vectors_by_group, 1.5, 0.5), id="unit_vectors_by_group"),
     ],
@@ -64,8 +65,9 @@ def test_overdispersion_that_the_family_or_the_row_effects_may_explain(seed):
     assert toy.errors(fit).abs().max() < LARGEST_ERROR
 
 
-def test_inclusion_patterns_too_many_to_visit():
-    toy = toys.selected_neighbours(6)
+@pytest.mark.parametrize("make", [toys.selected_neighbours, toys.selected_groups])
+def test_inclusion_patterns_too_many_to_visit(make):
+    toy = make()
     fit = toy.fit("laplace")
     assert fit.diagnostics.reliable
     assert toy.errors(fit).filter(like="inclusion").abs().max() < LARGEST_ERROR

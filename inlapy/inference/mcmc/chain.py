@@ -104,7 +104,7 @@ class Chain:
         self.held_steps = FIRST_HELD_STEP * proposals.mode_maps[0].transport.root.diagonal()
         self.visited: list[tuple[Floats, bool]] = []
         self.log_excess = 0.0
-        self.probit_means = model.selection.first_means
+        self.chances = model.selection.first_chances(1)
         entries = proposals.size + len(model.selection)
         self.state_moves = min(1 + math.ceil(entries / ENTRIES_A_MOVE), MOST_STATE_MOVES) if entries else 0
         for share in START_SHARES:
@@ -124,7 +124,7 @@ class Chain:
         while len(record.states) < draws:
             keep = self.warmup.done
             for _ in range(thinning if keep else 1):
-                self.probit_means = target.model.selection.redraw(self.probit_means, self.located.included, self.rng)
+                self.chances = target.model.selection.redraw(self.chances, self.located.included[None], self.rng)
                 if self.proposals.size and self.rng.random() < HELD_SHARE:
                     whitening = self._move_theta_with_field_held(whitening, record)
                 whitening, accepted = self._move_state(whitening, record)
@@ -191,7 +191,7 @@ class Chain:
     def _log_excess(self, whitening: Whitening, located: Located) -> float:
         """The log of the posterior over the proposal and a standard normal position: constant if Laplace is exact."""
         selection = whitening.model.selection
-        prior = float(selection.log_chances(located.included, self.probit_means).sum()) if selection else 0.0
+        prior = float(selection.log_chances(located.included, self.chances.means).sum()) if selection else 0.0
         log_posterior = prior + whitening.log_density(self.position)
         return log_posterior - located.log_density + float(self.position @ self.position) / 2
 

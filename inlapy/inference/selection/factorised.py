@@ -30,10 +30,13 @@ from inlapy.support.arrays import Booleans, Floats
 # and a whole table, so there are only a few.
 LEAST_BASE_GAIN = 1
 MOST_BASES = 4
-# Sweeps of the Gibbs sampler, which need no conditional modes. They leave an error of about 0.01 in a probability.
-SWEEPS = 3000
+# The Gibbs sampler needs no conditional modes. It runs many short chains from the prior, since a single one is slow to
+# move a chance that the coefficients share. Their 3,000 draws leave an error of about 0.01 in a probability.
+CHAINS = 200
+DRAWS = 15
+SWEEPS_A_DRAW = 10
 WARMUP_SWEEPS = 100
-# Every so many sweeps are enough to tell a block's commonest code.
+# Every so many draws are enough to tell a block's commonest code.
 THINNING = 5
 # One round of points stands for all the lesser patterns, so it is the most typical of this many random choices.
 CANDIDATE_CHOICES = 200
@@ -170,14 +173,18 @@ def _sample_patterns(model: Model, blocks: list[Block], table: Table) -> Boolean
     for at, (block, ratios) in enumerate(zip(blocks, table, strict=True)):
         members[at, : len(block.indicators)] = block.indicators
         evidence[at, : len(ratios)] = ratios
-    means = selection.first_means
-    draws = np.zeros((WARMUP_SWEEPS + SWEEPS, len(selection) + 1), dtype=bool)
-    for included in draws:
-        priors = selection.log_chances(bits, np.append(means, 0)[members][:, None]).sum(axis=2)
-        codes = (evidence + priors + rng.gumbel(size=priors.shape)).argmax(axis=1)
-        included[members] = bits[codes]
-        means = selection.redraw(means, included[:-1], rng)
-    return draws[WARMUP_SWEEPS:, :-1]
+    chances = selection.first_chances(CHAINS)
+    included = np.zeros((CHAINS, len(selection) + 1), dtype=bool)
+    draws = []
+    for sweep in range(-WARMUP_SWEEPS, DRAWS * SWEEPS_A_DRAW):
+        means = np.pad(chances.means, ((0, 0), (0, 1)))[:, members]
+        log_odds = selection.log_chances(np.array(True), means) - selection.log_chances(np.array(False), means)
+        logs = evidence + log_odds @ bits.T
+        included[:, members] = bits[(logs + rng.gumbel(size=logs.shape)).argmax(axis=2)]
+        chances = selection.redraw(chances, included[:, :-1], rng)
+        if sweep >= 0 and sweep % SWEEPS_A_DRAW == 0:
+            draws.append(included[:, :-1].copy())
+    return np.concatenate(draws)
 
 
 def _integrate(region: Region, composite: CompositeMap, table: Table, patterns: Booleans) -> Integral:

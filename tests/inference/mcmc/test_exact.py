@@ -35,6 +35,7 @@ def test_one_event(make):
         toys.selected_slopes,
         toys.selected_autoregression,
         pytest.param(partial(toys.selected_neighbours, 3), id="selected_neighbours"),
+        pytest.param(partial(toys.selected_groups, 3), id="selected_groups"),
     ],
 )
 def test_against_quadrature(make):
