@@ -11,7 +11,13 @@ COMMON_CHANGE, CHANGE_BY_AGE = "gamma(1, 0.0002)", "gamma(1, 0.0006)"
 
 @named_model
 def small_area(
-    *, group: str = "region", graph: str = "graph", family: str = "poisson", error: bool = True, shocks: Shocks = False
+    *,
+    group: str = "region",
+    graph: str = "graph",
+    cohort: bool = False,
+    family: str = "poisson",
+    error: bool = True,
+    shocks: Shocks = False,
 ) -> NamedModel:
     """Small regions share one surface over age and time, and depart from it as their neighbours do.
 
@@ -21,6 +27,7 @@ def small_area(
 
     group: the column that names the regions.
     graph: the name of the graph over them.
+    cohort: as in li-lee.
     """
     options = dict(locals())
     tilt, trend = (strata.over_graph("icar", group, graph, name, prior=strata.DEPARTURE) for name in ("tilt", "trend"))
@@ -33,5 +40,6 @@ def small_area(
         f"{strata.DECADES} * {trend}",
         strata.own_profile(group),
         strata.own_period(group),
+        *strata.common_cohorts(cohort),
     ]
     return parts.assemble("small-area", terms, options)

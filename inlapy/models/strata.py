@@ -30,6 +30,11 @@ def own_period(group: str, *, shared: bool = True, **options: Any) -> str:
     return parts.term("ar1", "year", "kappa_own", **by(group, shared), **defaults | options)
 
 
+def common_cohorts(cohort: object) -> list[str]:
+    """What `cohort=` adds. A linear trend over cohorts is one over years less one over ages, so it is left to those."""
+    return [parts.cohort_effect(orthogonal=1)] if parts.switch("cohort", cohort) else []
+
+
 def over_graph(kind: str, group: str, graph: str, name: str, **options: Any) -> str:
     return parts.term(kind, _group(group), name, graph=parts.column(graph, "graph"), **options)
 

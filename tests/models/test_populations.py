@@ -73,6 +73,45 @@ def test_liu_finds_the_population_that_leaves_the_common_trend():
     assert slopes.drop("R02").max() < 0.5
 
 
+def test_a_cohort_effect_is_found_and_forecast():
+    table, graph = liu_spatial(3, 10, 12)
+    table = table.assign(age=table["age"] / 10 + 60, exposure=table["exposure"] * 10)
+    bump = 0.2 * (table["year"] - table["age"] == 1946)
+    table["deaths"] = np.random.default_rng(0).poisson(table["exposure"] * np.exp(table["true_log_rate"] + bump))
+    fit = fitted_with("li-lee", table, graph, cohort=True, error=False)
+    gamma = fit.effects["gamma"]["mean"]
+    assert gamma[1946] - gamma[[1945, 1947]].mean() == pytest.approx(0.2, abs=0.04)
+    assert np.isfinite(fit.forecast(2, draws=100)["rate_mean"]).all()
+
+
+def test_the_prior_of_inclusion_is_saved_and_needs_no_future_covariates(tmp_path):
+    table, graph = liu_spatial(3, 5, 8)
+    table["mean income"] = table["region"].map({"R01": 1.0, "R02": 4.0, "R03": 2.0})
+    fit = fitted_with("liu", table, graph, inclusion="beta(1, 9)", covariates="mean income", error=False)
+    fit.save(tmp_path / "fit.inlapy")
+    loaded = inlapy.load(tmp_path / "fit.inlapy")
+    assert "spike(beta(1, 9), the term's own scale, over the graph, given mean income)" in str(loaded)
+    pd.testing.assert_frame_equal(loaded.selection, fit.selection)
+    assert loaded.selection.query("coefficient == 'intercept'")["probability"].max() < 0.35
+    assert len(loaded.forecast(1, draws=100)) == 15
+
+
+@pytest.mark.parametrize("options", [{"inclusion": 1}, {"inclusion": "0.5) + x"}, {"covariates": 3}, {"cohort": "yes"}])
+def test_the_extensions_check_their_options(options):
+    with pytest.raises(InputError, match=f"{next(iter(options))}="):
+        models.liu(**options)
+
+
+def test_antonio_leaves_the_trend_to_the_common_term():
+    """Each sex improves at its own ages, which its own product would otherwise fit and then forecast to undo."""
+    cells = pd.MultiIndex.from_product([[0, 1], range(50, 90, 10), range(20)], names=["sex", "age", "year"])
+    table = cells.to_frame(index=False).assign(exposure=1e6)
+    pace = 0.02 * (1 + (table["sex"] - 0.5) * (table["age"] - 65) / 15)
+    table["deaths"] = np.random.default_rng(0).poisson(1e6 * np.exp(-10.5 + 0.09 * table["age"] - pace * table["year"]))
+    fit = inlapy.fit(models.antonio(group="sex"), table, method="laplace")
+    assert fit.effects["kappa.slope"]["mean"].item() == pytest.approx(-0.02, abs=0.005)
+
+
 @pytest.mark.parametrize("name", ["antonio", "liu-spatial"])
 def test_published_priors_come_with_the_published_constraints(name):
     draws = fitted_with(name, *liu_spatial(3, 5, 10), priors="published").sample(20)
@@ -117,6 +156,7 @@ def test_li_lee_keeps_populations_together():
 def test_options_and_columns_are_checked(name):
     assert "epsilon" in catalogue.build(name, {"error": True}).formula
     assert "epsilon" not in catalogue.build(name, {"error": False}).formula
+    assert "year - age" in catalogue.build(name, {"cohort": True}).formula
     with pytest.raises(InputError, match="group="):
         catalogue.build(name, {"group": "age"})
     table, graph = liu_spatial(3, 5, 4)
