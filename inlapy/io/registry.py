@@ -28,6 +28,9 @@ from inlapy.support.tables import as_pandas
 
 __all__ = ["read", "require_unique_cells", "select", "tidy"]
 
+# Where the exposure is an expected count, about half of the counts lie above it, but seldom this far.
+MOST_EVENTS_A_PERSON = 2
+
 
 def read(
     path: PathLike,
@@ -221,6 +224,11 @@ def _note_doubts(sides: list[Side], table: pd.DataFrame, mid_year: bool) -> None
             first.note(f"no population for {amount(table[table['exposure'].isna()])}.")
         if (impossible := (table["exposure"] == 0) & (table["deaths"] > 0)).any():
             first.note(f"the population is zero in {amount(table[impossible])}.")
+        if (above := table["deaths"] > MOST_EVENTS_A_PERSON * table["exposure"]).mean() > 0.5:
+            first.note(
+                f"the count is far above the population in {above.sum():,} of {len(table):,} rows. "
+                "Check that the two are not swapped, and that the population is not in thousands."
+            )
 
 
 def _summary(table: pd.DataFrame, sides: list[Side]) -> str:

@@ -403,3 +403,14 @@ def test_a_producer_is_found_by_its_file_alone(write, tmp_path, monkeypatch):
     monkeypatch.setattr(producers, "__path__", [*producers.__path__, str(tmp_path)])
     monkeypatch.setattr(producers, "steps", producers.steps.__wrapped__)
     assert read(write("age,deaths\n0-4,-\n"))["deaths"].tolist() == [0]
+
+
+def test_counts_and_populations_in_each_others_places_do_not_pass_in_silence(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("Start Year: 1990\nStart Age: 50\nInterval (Years): 5\n9000,12,9100,15\n8000,30,8500,33\n")
+    with pytest.raises(DataError, match="each count before its population"):
+        read(path)
+    path.write_text("age,year,deaths,population\n50,1990,9000,12\n55,1990,8000,30\n")
+    assert "not swapped" in notes(read(path))
+    path.write_text("age,year,deaths,population\n50,1990,12,9000\n55,1990,30,8000\n")
+    assert "not swapped" not in notes(read(path))

@@ -3,6 +3,7 @@
 import re
 
 from inlapy.io.files.sheets import Sheet
+from inlapy.io.labels.numbers import to_numbers
 from inlapy.io.layout.blocks import Block, body_of
 from inlapy.io.layout.extent import extent
 from inlapy.io.reading import Reading, span
@@ -30,5 +31,8 @@ def cut(sheet: Sheet, reading: Reading) -> Block | None:
             year = span(settings["start year"] + step * period, step)
             long.append([f"{age}-{age + step - 1}", year, *row[2 * period : 2 * period + 2]])
             lines.append(sheet.lines[at])
+    counts, populations = (to_numbers([row[column] for row in long], ".") for column in (2, 3))
+    if (counts > populations).sum() > len(long) / 2:
+        raise reading.error("most counts are above their population. Put each count before its population.", lines[0])
     body = body_of(long, lines) if long else None
     return Block(sheet.name, sheet.rows[:start], [["age", "year", "cases", "population"]], body, [], sheet.separator)
