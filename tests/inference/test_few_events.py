@@ -92,3 +92,25 @@ def test_a_sparse_table_keeps_its_total_and_is_saved_whole(tmp_path):
     loaded = inlapy.load(tmp_path / "fit.inlapy")
     pd.testing.assert_frame_equal(loaded.fitted(), fit.fitted())
     pd.testing.assert_frame_equal(loaded.sample(10).eta, fit.sample(10).eta)
+
+
+@pytest.mark.filterwarnings("ignore::inlapy.InlapyWarning")
+@pytest.mark.parametrize(("sd", "reliable"), [(3, True), (10, True), (20, False), (100, False)])
+def test_the_upper_limit_of_a_rate_without_events_is_right_or_flagged(sd, reliable):
+    table = pd.DataFrame({"group": ["a", "b"], "y": [0, 12], "exposure": 1000.0})
+    fit = inlapy.fit(f"y ~ 0 + iid(group, prior=fixed(sd={sd}))", table, exposure="exposure", method="laplace")
+    eta = np.linspace(-8 * sd, 0, 100_001)
+    masses = np.cumsum(np.exp(-((eta / sd) ** 2) / 2 - 1000 * np.exp(eta)))
+    exact = np.interp(0.975, masses / masses[-1], eta)
+    assert fit.diagnostics.reliable == reliable
+    assert (abs(fit.fitted()["eta_q975"][0] - exact) < 0.05) == reliable
+
+
+def test_rows_of_one_site_keep_the_spread_of_their_difference():
+    """Without events the two row effects keep nearly their prior, and the shared level cancels."""
+    table = pd.DataFrame({"row": [0, 1], "y": 0, "exposure": 10.0})
+    formula = "y ~ intercept(prior=normal(0, 3)) + iid(row, prior=fixed(sd=0.3))"
+    fit = inlapy.fit(formula, table, exposure="exposure", method="laplace")
+    eta = fit.sample(4000).eta
+    assert fit.diagnostics.details["site_width"] > 0
+    assert (eta[0] - eta[1]).std() == pytest.approx(0.3 * np.sqrt(2), rel=0.07)

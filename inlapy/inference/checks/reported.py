@@ -37,6 +37,19 @@ def total_error(mixture: Mixture) -> float | None:
     return float(abs(totals[0]) / totals[1])
 
 
+def site_width(gaussian: Conditional, mixture: Mixture, sites: Sites | None) -> tuple[float, int] | None:
+    """The largest sd of a site's predictor, before or after the correction, and that row.
+
+    A shape is tabulated in sd, but a count's wall is about 1 wide in eta. So a very wide site misplaces its wall, by
+    little in sd and yet by a large factor in the rate.
+    """
+    if sites is None or not gaussian.model.likelihood.family.counts:
+        return None
+    corrected = mixture.weights @ mixture.predictor_moments[1][:, sites.rows]
+    sds = np.sqrt(np.maximum(gaussian.row_variances[sites.rows], corrected))
+    return float(sds.max()), int(sites.rows[sds.argmax()])
+
+
 def rate_error(gaussian: Conditional, sites: Sites | None) -> tuple[float, int] | None:
     """E eta = mode + C E R', where R is l less its quadratic expansion and C the covariance of eta.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from inlapy.diagnostics import SKIPPED, Diagnostics
 from inlapy.inference.checks.likelihood import slice_errors, theta_bias
-from inlapy.inference.checks.reported import rate_error, total_error
+from inlapy.inference.checks.reported import rate_error, site_width, total_error
 from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.gaussian.curvature import Curvature
 from inlapy.inference.gaussian.joint import LARGEST_ROUNDING_ERROR, Field
@@ -45,6 +45,7 @@ LIMITS = {
     "tail_error": Limit(0.3, _FEW_EVENTS),
     "rate_error": Limit(0.3, "There are so few events that the correction for skewness fails at {skewed_row}."),
     "propagation_error": Limit(0.1, "There are so few events that the correction for skewness did not converge."),
+    "site_width": Limit(5, "With no events and a vague prior, the upper limit of the rate at {wide_row} is in doubt."),
     "convexity": Limit(0.05, "Some zeros may be structural or come from a low rate, so the posterior is not normal."),
     "total_error": Limit(0.02, "The fitted counts add up to {value:.0%} more or less than the observed ones."),
     "hyperparameter_bias": Limit(
@@ -100,6 +101,7 @@ def _measure(
     wide = _wide_gaussian(integral)
     slices = slice_errors(wide, main.sites)
     rates = rate_error(wide, main.sites)
+    widest = site_width(wide, mixture, main.sites)
     mismatches = [point.correction.mismatch for point in integral.points if point.correction]
     bias = theta_bias(main, wide)
     measures = {
@@ -112,6 +114,7 @@ def _measure(
         "tail_error": slices.tail if slices else None,
         "rate_error": rates[0] if rates else None,
         "propagation_error": float(integral.weights @ mismatches) if mismatches else None,
+        "site_width": widest[0] if widest else None,
         **model.likelihood.convexity(
             wide.point.eta,
             wide.hyper.family,
@@ -131,6 +134,7 @@ def _measure(
     worst = {
         "row": model.frame.describe_row(slices.row) if slices else "",
         "skewed_row": model.frame.describe_row(rates[1]) if rates else "",
+        "wide_row": model.frame.describe_row(widest[1]) if widest else "",
         "hyperparameter": labels[bias.axis] if bias else "",
     }
     return measures, worst

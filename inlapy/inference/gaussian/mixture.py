@@ -10,14 +10,15 @@ from inlapy.inference.approximation import Draws
 from inlapy.inference.gaussian.auxiliary import Auxiliaries
 from inlapy.inference.gaussian.curvature import bends
 from inlapy.inference.gaussian.joint import Expansion, Field, Joint, Point
-from inlapy.inference.gaussian.sites import Covariances, Sites
+from inlapy.inference.gaussian.site_noise import SiteNoise
+from inlapy.inference.gaussian.sites import Sites
 from inlapy.inference.gaussian.skewed import Skewed
 from inlapy.inference.gaussian.skewed_mixture import skewed_marginals
 from inlapy.inference.gaussian.target import Target, patterns_in
 from inlapy.inference.marginals import Empirical, Marginals, NormalMixture, SkewedMixture
 from inlapy.lgm.model import Model
 from inlapy.support.arrays import Booleans, Floats, Integers
-from inlapy.support.numerics import QUADRATURE_SCORES, QUADRATURE_SHARES, TINY
+from inlapy.support.numerics import QUADRATURE_SCORES, QUADRATURE_SHARES
 from inlapy.support.parallel import in_threads
 from inlapy.support.threads import quiet_numerics
 
@@ -105,7 +106,7 @@ class Mixture:
         first_order = None if model.predictor.is_linear else np.zeros(nodes.shape)
         kept = np.ones(self.row_effect_modes.shape)
         effect_variances = np.zeros(self.row_effect_modes.shape)
-        noise = _SiteNoise(self._sites, len(self.weights), count)
+        noise = SiteNoise(self._sites, components, len(self.weights), int(rng.integers(2**63)))
         streams = rng.spawn(len(self.weights))
 
         def draw_component(component: int) -> None:
@@ -195,7 +196,7 @@ class Mixture:
         components: Integers,
         kept: Floats,
         variances: Floats,
-        noise: "_SiteNoise",
+        noise: SiteNoise,
         rows: Integers,
         base: Floats,
         rng: np.random.Generator,
@@ -209,38 +210,10 @@ class Mixture:
         mean = self.row_effect_moments[0][:, rows]
         absorbed = 1 - kept[:, rows]
         intercepts = mean + absorbed * (self.predictor_moments[0][:, rows] - mean)
-        effects = rng.standard_normal(base.shape)
-        effects *= by_draw(np.sqrt(variances[:, rows]))
-        effects = noise.joined(effects, rows, components)
+        effects = noise.draw(rows, by_draw(np.sqrt(variances[:, rows])), rng)
         effects += by_draw(intercepts)
         effects -= by_draw(absorbed) * base
         return effects
-
-
-class _SiteNoise:
-    """The part of each row's own noise e that was drawn with its site's z. See `Skewed.skew`."""
-
-    def __init__(self, sites: Sites, components: int, draws: int) -> None:
-        self.sites = sites
-        self.pulls = np.zeros((len(sites), draws))
-        self.covariances = np.zeros((len(sites.rows), components))
-        # Of the variance of all the noise in the row's site.
-        self.shares = np.zeros((len(sites.rows), components))
-
-    def record(self, component: int, covariances: Covariances) -> None:
-        sites = self.sites
-        self.covariances[:, component] = covariances.noise[sites.rows, sites.labels]
-        variances = self.covariances[:, component] * covariances.weights[sites.rows, sites.labels]
-        self.shares[:, component] = variances / (sites.membership @ variances + TINY)[sites.labels]
-
-    def joined(self, independent: Floats, rows: Integers, components: Integers) -> Floats:
-        """Independent draws of these rows' e, with that part put in."""
-        inside = np.isin(rows, self.sites.rows)
-        places = np.searchsorted(self.sites.rows, rows[inside])
-        independent[inside] *= np.sqrt(np.maximum(1 - self.shares[places][:, components], 0))
-        pulls = self.pulls[self.sites.labels[places], : len(components)]
-        independent[inside] += self.covariances[places][:, components] * pulls
-        return independent
 
 
 def mirrored_normals(size: int, count: int, rng: np.random.Generator, adjacent: bool = False) -> Floats:
