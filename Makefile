@@ -11,8 +11,10 @@ HAS_CHOLMOD := $(BIN)/python -c 'import sksparse.cholmod'
 demo: install
 	$(BIN)/inlapy demo
 
+# Many tests start a process, which would compile the sources anew where Python is told not to keep bytecode.
 test: install-dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m compileall -q inlapy src
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: install-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
-"""Runs each page's Python blocks, and the inlapy commands of its shell blocks, in order in one process."""
+"""Runs each page's Python blocks, and the inlapy commands of its shell blocks, in order."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -14,6 +15,8 @@ from inlapy.latent.prior import PRIORS
 
 ROOT = Path(__file__).resolve().parent.parent
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# It registers a prior and a family, which the other tests must not see.
+OWN_PROCESS = {"extending.md"}
 PRELUDE = """
 from inlapy.cli import main as _main
 
@@ -40,13 +43,18 @@ def script(page):
 PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))] if script(page)]
 
 
+@pytest.mark.filterwarnings("ignore::inlapy.InlapyWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     shutil.copytree(ROOT / "data", tmp_path / "data")
     (tmp_path / "page.py").write_text(PRELUDE + script(page), encoding="utf-8")
-    result = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr[-3000:]
+    monkeypatch.chdir(tmp_path)
+    if page.name in OWN_PROCESS:
+        result = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr[-3000:]
+    else:
+        runpy.run_path("page.py", run_name="__main__")
 
 
 def test_every_term_and_every_limit_of_the_self_check_is_documented():
