@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import inlapy
-from inlapy import models
+from inlapy import models, mortality
 from inlapy.backtests.cells import score_rows
 from inlapy.errors import InlapyWarning
 from validation.shared import publish, shared_path, third_party
@@ -22,9 +22,14 @@ def graphs_of(name):
     return {"graph": inlapy.read_graph(shared_path(f"data/third_party/graphs/{name}_edges.csv"))}
 
 
-def japan(width=1):
-    table = third_party("japan.csv.gz").query("age < 100 and 1951 <= year <= 2016")
+def by_sex(table, width):
+    """Ages 0-99, in groups of this width."""
+    table = table.query("age < 100")
     return table.groupby(["sex", table["age"] // width * width, "year"])[["deaths", "exposure"]].sum().reset_index()
+
+
+def japan(width=1):
+    return by_sex(third_party("japan.csv.gz").query("1951 <= year <= 2016"), width)
 
 
 def scored(label, model, tables, last, **options):
@@ -52,6 +57,7 @@ def japan_study():
         rows.append(row | {"warnings": " ".join(fit.diagnostics.warnings)})
         if fit.structures is not None:
             structures[priors] = as_in_the_paper(fit.structures)
+    rows.append(scored("liu, with cohorts", models.liu(group="sex", cohort=True), [table], 2000)[1])
     publish("populations_japan", pd.DataFrame(rows))
     both = pd.DataFrame(structures).fillna({"default": 0, "published": 0}).rename_axis("structure")
     both = both[both.max(axis=1) > 0.01].sort_values(["paper", "default"], ascending=False)
@@ -84,6 +90,36 @@ def australia():
         }
 
 
+def countries():
+    """`liu` by sex in 1970-2019, in five-year ages."""
+    for path in sorted(shared_path("data/third_party/hmd").glob("*.csv.gz")):
+        table, started = by_sex(pd.read_csv(path).query("1970 <= year <= 2019"), 5), time.process_time()
+        found = inlapy.fit(models.liu(group="sex"), table, method="laplace").diagnostics
+        seconds = time.process_time() - started
+        yield {
+            "country": path.name[:3],
+            "cpu_seconds": seconds,
+            "reliable": found.reliable,
+            "warnings": " ".join(found.warnings),
+        }
+
+
+def sweden():
+    """Life expectancy at birth in 2023 and 30 years on. It falls if the trend has gone into a reverting term."""
+    table = by_sex(third_party("hmd/SWE.csv.gz").query("1970 <= year <= 2023"), 1)
+    for model in (models.antonio(group="sex"), models.liu(group="sex")):
+        fit = inlapy.fit(model, table, method="laplace")
+        life = mortality.life_expectancy(fit, forecast=30).query("age == 0")
+        for sex, own in life.set_index("year").groupby("sex")["mean"]:
+            yield {
+                "model": model.name,
+                "sex": sex,
+                "2023": own[2023],
+                "2053": own[2053],
+                "reliable": fit.diagnostics.reliable,
+            }
+
+
 def bavaria():
     table = third_party("bavaria.csv.gz", dtype={"region": str}).query("sex == 'female'")
     yield scored("small-area", models.small_area(), [table], 2014, graphs=graphs_of("bavaria"))[1]
@@ -96,6 +132,8 @@ def main():
     warnings.simplefilter("ignore", InlapyWarning)
     japan_study()
     publish("populations_australia", pd.DataFrame(australia()))
+    publish("populations_countries", pd.DataFrame(countries()))
+    publish("populations_sweden", pd.DataFrame(sweden()))
     publish("populations_bavaria", pd.DataFrame(bavaria()))
 
 

@@ -1,4 +1,4 @@
-"""Selection of each population's trend: both engines against enumeration, and against each other on Japan.
+"""Selection of each population's trend: both engines against enumeration, and against each other on real tables.
 
 The enumeration shares no code with the engines. It uses dense covariances, quadrature and a simulated prior.
 """
@@ -13,8 +13,10 @@ import inlapy
 from inlapy.inference.mcmc.convergence import diagnose
 from inlapy.inference.mcmc.engine import CHAINS
 from inlapy.models.populations import INCLUSION
+from validation import liu_tables
 from validation.populations import japan
 from validation.shared import publish
+from validation.simulations import liu_spatial
 
 NOISE, SD_LIMIT = 0.1, 1.0
 SLOPES = (0.0, 0.04, 0.07)
@@ -110,9 +112,44 @@ def inclusion(problem, both):
     )
 
 
-def on_japan(budget=70):
-    table = japan(width=5).query("year <= 2000")
-    return inclusion("Japan", inlapy.validate(inlapy.models.liu(group="sex"), table, ess=400, budget=budget, cores=1))
+def against_mcmc(problem, model, table, options, budget):
+    """Beside the inclusion probabilities, the engines' largest gaps in fitted and in forecast log rates."""
+    both = inlapy.validate(model, table, **options, ess=400, budget=budget, cores=1)
+    laplace, mcmc = (fit.forecast(15, draws=4000) for fit in (both.approximate, both.mcmc))
+    return inclusion(problem, both).assign(
+        forecast_sd=((laplace["eta_mean"] - mcmc["eta_mean"]) / mcmc["eta_sd"]).abs().max(),
+        forecast_width=(laplace["eta_sd"] / mcmc["eta_sd"] - 1).abs().max(),
+    )
+
+
+def on_japan(budget=100):
+    return against_mcmc("Japan", inlapy.models.liu(group="sex"), japan(width=5).query("year <= 2000"), {}, budget)
+
+
+def on_australia(budget=300):
+    return against_mcmc("Australia", *liu_tables.australia(), budget)
+
+
+def recovery(seeds=6):
+    """Six regions over 30 years, of which two leave the common trend by a given slope. All wander as AR(1) series."""
+    for slope, seed in itertools.product((0.005, 0.01), range(seeds)):
+        table, graph = liu_spatial(6, 10, 30, seed)
+        rng, time = np.random.default_rng(seed), np.arange(30) - 14.5
+        wander = 0.01 * rng.standard_normal((6, 30)) @ np.linalg.cholesky(0.6 ** np.abs(time[:, None] - time)).T
+        slopes = rng.permutation([slope, -slope, 0, 0, 0, 0])
+        own = (wander + np.outer(slopes, time))[:, None] * (1 + rng.normal(0, 0.2, (6, 10)).cumsum(axis=1))[..., None]
+        common = table.groupby(["age", "year"])["true_log_rate"].transform("mean")
+        table["deaths"] = rng.poisson(table["exposure"] * np.exp(common + own.ravel()))
+        fit = inlapy.fit(inlapy.models.liu(graph="graph"), table, graphs={"graph": graph}, method="laplace")
+        found = fit.selection.query("coefficient == 'slope'")["probability"].to_numpy()
+        for has_trend, probability in zip(slopes != 0, found, strict=True):
+            yield slope, has_trend, probability, probability > 0.5, not fit.diagnostics.reliable
+
+
+def recovered():
+    regions = pd.DataFrame(recovery(), columns=["slope", "has_trend", "probability", "selected", "flagged"])
+    groups = regions.groupby(["slope", "has_trend"])
+    return groups.mean().assign(regions=groups.size()).reset_index()
 
 
 def simulated():
@@ -126,6 +163,8 @@ def simulated():
 def main():
     simulated()
     publish("selection_japan", on_japan())
+    publish("selection_australia", on_australia())
+    publish("selection_recovery", recovered())
 
 
 if __name__ == "__main__":
