@@ -1,11 +1,12 @@
 """Selection among too many inclusion patterns to visit.
 
-The log evidence of a pattern is taken to be a sum over blocks, each of which is one series or coefficient:
+Given theta, the log evidence of a pattern is taken to be a sum over blocks, each of which is one series or coefficient:
 
-    log p(y | pattern) = log p(y | base) + sum_b log [p(y | base with only block b as in the pattern) / p(y | base)]
+    log p(y | pattern, theta) = log p(y | base, theta) + sum_b log [p(y | block b changed, theta) / p(y | base, theta)]
 
-The base is the likeliest pattern. Patterns are sampled with that sum as their likelihood, and the self-check compares
-it with the evidence of some of them.
+The base is the likeliest pattern. A block's own hyperparameters are integrated out of its term. In those that the
+blocks share, the term is taken to be quadratic, and through them the blocks depend on each other. Patterns are sampled
+with that sum as their likelihood, and the self-check compares it with the evidence of some of them.
 """
 
 from dataclasses import replace
@@ -15,7 +16,7 @@ import numpy as np
 from inlapy.errors import FitError
 from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.integration import designs
-from inlapy.inference.integration.inclusion_maps import Block, CompositeMap
+from inlapy.inference.integration.inclusion_maps import Block, CompositeMap, Pulls
 from inlapy.inference.integration.integral import SMALL_SHARE, Integral
 from inlapy.inference.integration.region import DesignPoint, Region
 from inlapy.inference.integration.unweighted import centre_map
@@ -45,8 +46,16 @@ CHECKED_PATTERNS = 8
 # The Newton decrement for a log evidence, which is a difference of two values of L.
 EVIDENCE_DECREMENT = 0.01
 
-# For each block, the log ratio of the evidence under each of its codes.
-Table = list[Floats]
+# In posterior sd. L is trusted to be quadratic in theta up to this distance.
+LONGEST_PULL = 2
+# In posterior sd: the step of the difference that gives a block's curvature, which spans the usual moves of theta.
+CURVATURE_STEP = 1.5
+# In posterior sd. A block that pulls less is not worth the two conditional modes of that difference.
+NEGLIGIBLE_PULL = 0.02
+
+# By block and code, the log ratio of the evidence with the shared hyperparameters held. Codes that a block lacks have
+# no evidence.
+Table = Floats
 
 
 def integrate_factorised(modes: list[Mode]) -> Integral:
@@ -101,14 +110,15 @@ def _find_base(
     for count in range(1, MOST_BASES + 1):
         base = region.target.included
         composite = CompositeMap(region.transport, base.astype(float), 0.0, base, blocks, transports)
-        table = _weigh_blocks(region, composite)
-        patterns = _sample_patterns(model, blocks, table)
+        table, pulls = _weigh_blocks(region, composite)
+        composite = replace(composite, pulls=pulls)
+        patterns = _sample_patterns(model, blocks, table, pulls)
         commonest = [int(np.bincount(_codes(block, patterns)).argmax()) for block in blocks]
         best = _with_codes(base, blocks, commonest)
-        gain = _summed(table, blocks, best) + model.selection.log_prior(best) - region.log_inclusion_prior
+        gain = _summed(table, composite, best) + model.selection.log_prior(best) - region.log_inclusion_prior
         if gain < LEAST_BASE_GAIN or count == MOST_BASES:
             break
-        region = _region_including(best, region.centre, composite.mode(best))
+        region = _region_including(best, region.centre, region.target.clip(composite.mode(best)))
     return region, replace(composite, chances=patterns.mean(axis=0)), table, patterns
 
 
@@ -129,58 +139,104 @@ def _region_including(included: Booleans, near: Conditional, theta: Floats | Non
     return Region.around(mode, by_group=True)
 
 
-def _weigh_blocks(region: Region, composite: CompositeMap) -> Table:
-    table = []
-    for done, block in enumerate(composite.blocks):
-        progress.tick("Comparing inclusion patterns", done, len(composite.blocks))
-        ratios = np.zeros(2 ** len(block.indicators))
-        for code in range(len(ratios)):
-            if code != block.code(composite.base):
-                ratios[code] = _log_evidence_ratio(region, composite, block.recoded(composite.base, code))
-        table.append(ratios)
-    return table
+def _weigh_blocks(region: Region, composite: CompositeMap) -> tuple[Table, Pulls]:
+    blocks = composite.blocks
+    table = np.full((len(blocks), 2 ** max(len(block.indicators) for block in blocks)), -np.inf)
+    gradients = np.zeros((*table.shape, len(region.centre.theta)))
+    changes = {}
+    for at, block in enumerate(blocks):
+        progress.tick("Comparing inclusion patterns", at, len(blocks))
+        table[at, block.code(composite.base)] = 0
+        for code in set(range(2 ** len(block.indicators))) - {block.code(composite.base)}:
+            changes[at, code] = block.recoded(composite.base, code)
+            table[at, code], gradients[at, code] = _against_base(region, composite, changes[at, code])
+    gradients[..., np.concatenate([block.axes for block in blocks])] = 0
+    gradients /= np.maximum(np.linalg.norm(gradients, axis=2, keepdims=True) / LONGEST_PULL, 1)
+    # A code counts for less as it is less likely.
+    direction = _main_direction((gradients * np.exp(np.minimum(table, 0) / 2)[..., None]).reshape(table.size, -1))
+    curvatures = np.zeros(table.shape)
+    step = CURVATURE_STEP * region.transport.root @ direction
+    base_change = _slope_change(region, composite, composite.base, step)
+    for place, included in changes.items():
+        if abs(gradients[place] @ direction) > NEGLIGIBLE_PULL:
+            change = _slope_change(region, composite, included, step)
+            curvatures[place] = np.nan_to_num(base_change - change) / CURVATURE_STEP**2
+    return table - (gradients**2).sum(axis=2) / 2, Pulls(gradients, curvatures, direction)
 
 
-def _log_evidence_ratio(region: Region, composite: CompositeMap, included: Booleans) -> float:
-    """Of a pattern over the base: the change in the height of the mode, plus that in its blocks' own log widths."""
+def _main_direction(gradients: Floats) -> Floats:
+    """Their first principal axis, pointing the way of their sum. It is zero if they all are."""
+    if not gradients.any():
+        return np.zeros(gradients.shape[1])
+    direction = np.linalg.svd(gradients, full_matrices=False)[2][0]
+    return direction if gradients.sum(axis=0) @ direction > 0 else -direction
+
+
+def _near_mode(
+    region: Region, composite: CompositeMap, included: Booleans, step: Floats | float = 0.0
+) -> Conditional | None:
     target = region.target.including(included)
-    found = Conditional.at(target, composite.mode(included), region.centre.field, EVIDENCE_DECREMENT)
+    return Conditional.at(target, target.clip(composite.mode(included) + step), region.centre.field, EVIDENCE_DECREMENT)
+
+
+def _slope_change(region: Region, composite: CompositeMap, included: Booleans, step: Floats) -> float:
+    """Of L along this step, from its start to its end. NaN if either has no conditional mode."""
+    start = _near_mode(region, composite, included)
+    end = _near_mode(region, composite, included, step)
+    return float((end.gradient - start.gradient) @ step) if start and end else np.nan
+
+
+def _against_base(region: Region, composite: CompositeMap, included: Booleans) -> tuple[float, Floats]:
+    """The log ratio of a pattern's evidence, and the gradient that the pattern adds to L, in posterior sd.
+
+    The ratio is the change in the height of the mode, plus that in its blocks' own log widths.
+    """
+    found = _near_mode(region, composite, included)
     if found is None:
-        return -np.inf
+        return -np.inf, np.zeros(len(region.centre.theta))
     root = region.transport.root.copy()
     widening = 0.0
     for transport, axes in composite.departures(included):
         root[axes] = transport.root[axes]
         widening += float((transport.log_widths - region.transport.log_widths)[axes].sum())
-    # What maximising would gain. The quadratic is trusted up to two sd, and the gain grows linearly beyond.
+    # What maximising would gain. Beyond where the quadratic is trusted, the gain grows linearly.
     slope = float(np.linalg.norm(found.gradient @ root))
-    return found.value - region.centre.value + widening + min(slope**2 / 2, slope)
+    gain = slope * min(slope, LONGEST_PULL) / 2
+    return found.value - region.centre.value + widening + gain, (found.gradient - region.centre.gradient) @ root
 
 
-def _summed(table: Table, blocks: list[Block], included: Booleans) -> float:
-    return float(sum(ratios[block.code(included)] for ratios, block in zip(table, blocks, strict=True)))
+def _summed(table: Table, composite: CompositeMap, included: Booleans) -> float:
+    """What `_against_base` would give as the ratio, were the sum exact."""
+    assert composite.pulls is not None
+    codes = np.array([block.code(included) for block in composite.blocks])
+    gradient, stiffness = composite.pulls.totals(codes)
+    gain = gradient @ composite.pulls.best_move(gradient, stiffness) / 2
+    return float(table[np.arange(len(codes)), codes].sum() + gain)
 
 
-def _sample_patterns(model: Model, blocks: list[Block], table: Table) -> Booleans:
-    """Gibbs sampling of the blocks' codes and the probits' fields, with the table in place of the likelihood."""
+def _sample_patterns(model: Model, blocks: list[Block], table: Table, pulls: Pulls) -> Booleans:
+    """Gibbs sampling of the blocks' codes, the move of theta and the probits, with the sum as the likelihood."""
     selection = model.selection
     rng = np.random.default_rng(0)
     width = max(len(block.indicators) for block in blocks)
     bits = (np.arange(2**width)[:, None] >> np.arange(width) & 1).astype(bool)
-    # Narrow blocks are padded with a spare indicator at the end, and with codes that have no evidence.
+    # Narrow blocks are padded with a spare indicator at the end.
     members = np.full((len(blocks), width), len(selection))
-    evidence = np.full((len(blocks), 2**width), -np.inf)
-    for at, (block, ratios) in enumerate(zip(blocks, table, strict=True)):
+    for at, block in enumerate(blocks):
         members[at, : len(block.indicators)] = block.indicators
-        evidence[at, : len(ratios)] = ratios
     chances = selection.first_chances(CHAINS)
+    moves = np.zeros((CHAINS, len(pulls.direction)))
     included = np.zeros((CHAINS, len(selection) + 1), dtype=bool)
     draws = []
     for sweep in range(-WARMUP_SWEEPS, DRAWS * SWEEPS_A_DRAW):
         means = np.pad(chances.means, ((0, 0), (0, 1)))[:, members]
         log_odds = selection.log_chances(np.array(True), means) - selection.log_chances(np.array(False), means)
-        logs = evidence + log_odds @ bits.T
-        included[:, members] = bits[(logs + rng.gumbel(size=logs.shape)).argmax(axis=2)]
+        bends = np.multiply.outer((moves @ pulls.direction) ** 2, pulls.curvatures) / 2
+        logs = table + log_odds @ bits.T + np.tensordot(moves, pulls.gradients, (1, 2)) - bends
+        codes = (logs + rng.gumbel(size=logs.shape)).argmax(axis=2)
+        included[:, members] = bits[codes]
+        gradient, stiffness = pulls.totals(codes)
+        moves = pulls.best_move(gradient, stiffness) + pulls.best_move(rng.standard_normal(moves.shape), stiffness**0.5)
         chances = selection.redraw(chances, included[:, :-1], rng)
         if sweep >= 0 and sweep % SWEEPS_A_DRAW == 0:
             draws.append(included[:, :-1].copy())
@@ -202,7 +258,7 @@ def _integrate(region: Region, composite: CompositeMap, table: Table, patterns: 
         rounds.append((_evaluate(region, composite, typical), 1 - share))
         factorisation_error = _factorisation_error(region, composite, table, typical[:CHECKED_PATTERNS])
     points = [point for own, _ in rounds for point in own]
-    log_evidence = region.transport.log_mass + _summed(table, composite.blocks, likeliest)
+    log_evidence = region.transport.log_mass + _summed(table, composite, likeliest)
     log_odds = region.centre.model.selection.log_prior(likeliest) - np.log(share)
     return Integral(
         regions=[region],
@@ -241,7 +297,7 @@ def _typical_round(patterns: Booleans) -> Booleans:
 
 def _factorisation_error(region: Region, composite: CompositeMap, table: Table, patterns: Booleans) -> float:
     """The root mean square gap between a pattern's log evidence and the sum, for each indicator that it changes."""
-    gaps = [_log_evidence_ratio(region, composite, own) - _summed(table, composite.blocks, own) for own in patterns]
+    gaps = [_against_base(region, composite, own)[0] - _summed(table, composite, own) for own in patterns]
     changed = (patterns != composite.base).sum(axis=1).mean()
     return float(np.sqrt(np.mean(np.square(gaps)) / max(changed, 1)))
 
