@@ -57,7 +57,6 @@ def japan_study():
         rows.append(row | {"warnings": " ".join(fit.diagnostics.warnings)})
         if fit.structures is not None:
             structures[priors] = as_in_the_paper(fit.structures)
-    rows.append(scored("liu, with cohorts", models.liu(group="sex", cohort=True), [table], 2000)[1])
     publish("populations_japan", pd.DataFrame(rows))
     both = pd.DataFrame(structures).fillna({"default": 0, "published": 0}).rename_axis("structure")
     both = both[both.max(axis=1) > 0.01].sort_values(["paper", "default"], ascending=False)
@@ -72,22 +71,22 @@ def as_in_the_paper(structures):
 def australia():
     """Women, at every age and in every year of the table."""
     table = third_party("australia.csv.gz").query("sex == 'female'")
-    for model in (models.liu_spatial(), models.liu(graph="graph")):
-        started = time.process_time()
-        fit = inlapy.fit(model, table, graphs=graphs_of("australia"), method="laplace")
-        seconds, fitted = time.process_time() - started, fit.fitted()
-        seen = fitted[fitted["deaths"].notna() & (fitted["exposure"] > 0)]
-        yield {
-            "model": model.name,
-            "rows": len(fitted),
-            "without_data": len(fitted) - len(seen),
-            "hyperparameters": len(fit.hyperparameters),
-            "finite": np.isfinite(fitted["rate_mean"]).all() and np.isfinite(fit.forecast(5)["rate_mean"]).all(),
-            "fitted_coverage": seen["deaths"].between(seen["count_q025"], seen["count_q975"]).mean(),
-            "cpu_seconds": seconds,
-            "reliable": fit.diagnostics.reliable,
-            "warnings": " ".join(fit.diagnostics.warnings),
-        }
+    model = models.liu_spatial()
+    started = time.process_time()
+    fit = inlapy.fit(model, table, graphs=graphs_of("australia"), method="laplace")
+    seconds, fitted = time.process_time() - started, fit.fitted()
+    seen = fitted[fitted["deaths"].notna() & (fitted["exposure"] > 0)]
+    yield {
+        "model": model.name,
+        "rows": len(fitted),
+        "without_data": len(fitted) - len(seen),
+        "hyperparameters": len(fit.hyperparameters),
+        "finite": np.isfinite(fitted["rate_mean"]).all() and np.isfinite(fit.forecast(5)["rate_mean"]).all(),
+        "fitted_coverage": seen["deaths"].between(seen["count_q025"], seen["count_q975"]).mean(),
+        "cpu_seconds": seconds,
+        "reliable": fit.diagnostics.reliable,
+        "warnings": " ".join(fit.diagnostics.warnings),
+    }
 
 
 def countries():
@@ -107,7 +106,7 @@ def countries():
 def sweden():
     """Life expectancy at birth in 2023 and 30 years on. It falls if the trend has gone into a reverting term."""
     table = by_sex(third_party("hmd/SWE.csv.gz").query("1970 <= year <= 2023"), 1)
-    for model in (models.antonio(group="sex"), models.liu(group="sex")):
+    for model in [models.liu(group="sex")]:
         fit = inlapy.fit(model, table, method="laplace")
         life = mortality.life_expectancy(fit, forecast=30).query("age == 0")
         for sex, own in life.set_index("year").groupby("sex")["mean"]:

@@ -18,6 +18,8 @@ OWN_RESPONSE_SD = "fixed(sd=0.5)"
 # Of liu's kappa_i from one year to the next, so that a departure from the line halves in 34 years. Were it estimated,
 # it would move towards 1 to imitate any slope that is left out, and tie the populations' selections together.
 OWN_PERSISTENCE = 0.98
+# A unit vector's entries are about 1 / sqrt(ages), so its partner is several times a log rate.
+UNIT_PARTNER = "pc(3, 0.01)"
 VAGUE, VAGUER = "gamma(0.01, 0.01)", "gamma(0.001, 0.001)"
 PUBLISHED_LINE = "normal(0, 3.162)"
 # The priors of rho that have the variances of N(0, 1) and N(0, 0.1) cut to (-1, 1).
@@ -59,7 +61,6 @@ def li_lee(
 def antonio(
     *,
     group: str = "region",
-    shared: bool = True,
     cohort: bool = False,
     constraint: str = "weighted",
     priors: str = "default",
@@ -70,15 +71,16 @@ def antonio(
     """A common trend and stationary departures: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it.
 
     The model is that of Antonio, Bardoutsos and Ouburg (2015), as Liu, Sun, Liu and Wang give it in equation 4.
-    kappa is AR(1) around a line. Each kappa_i is AR(1), and their fitted slopes add up to zero, as in li-lee.
+    kappa is AR(1) around a line, each kappa_i is AR(1), and each beta_i has unit length. Nothing keeps the trend out of
+    the kappa_i, which revert in a forecast.
 
-    group, shared, cohort, constraint: as in li-lee.
-    priors: "published" gives those of Liu, Sun, Liu and Wang, in which beta is iid and sums to 1, each beta_i has unit
-        length, and each population has its own hyperparameters. Nothing then keeps the trend out of the kappa_i.
+    group, cohort, constraint: as in li-lee.
+    priors: "published" gives those of Liu, Sun, Liu and Wang, in which beta is iid and sums to 1.
     error: true adds overdispersion, which the published model lacks.
     """
     options = parts.checked(locals())
-    own = _unit_product(group) if priors == "published" else _balanced_product(group, shared)
+    period = {} if priors == "published" else {"rho": strata.PERSISTENCE, "prior": UNIT_PARTNER}
+    own = _unit_product(group, **period)
     return _assemble("antonio", [*_common_terms(group, priors), own], options, shared_error=False)
 
 
@@ -100,7 +102,7 @@ def liu(
     """Selects the populations' own trends: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it + epsilon.
 
     This is Liu, Sun, Liu and Wang's BPLNLCrm. It is antonio with overdispersion by population, and with each
-    kappa_i around a line whose intercept and slope may each be exactly zero.
+    kappa_i around a line whose intercept and slope may each be exactly zero. By default beta_i is as in li-lee.
 
     group, cohort, constraint, priors: as in antonio.
     graph: the name of a graph over the populations. Neighbours then tend to have or lack a trend together.

@@ -102,16 +102,6 @@ def test_the_extensions_check_their_options(options):
         models.liu(**options)
 
 
-def test_antonio_leaves_the_trend_to_the_common_term():
-    """Each sex improves at its own ages, which its own product would otherwise fit and then forecast to undo."""
-    cells = pd.MultiIndex.from_product([[0, 1], range(50, 90, 10), range(20)], names=["sex", "age", "year"])
-    table = cells.to_frame(index=False).assign(exposure=1e6)
-    pace = 0.02 * (1 + (table["sex"] - 0.5) * (table["age"] - 65) / 15)
-    table["deaths"] = np.random.default_rng(0).poisson(1e6 * np.exp(-10.5 + 0.09 * table["age"] - pace * table["year"]))
-    fit = inlapy.fit(models.antonio(group="sex"), table, method="laplace")
-    assert fit.effects["kappa.slope"]["mean"].item() == pytest.approx(-0.02, abs=0.005)
-
-
 @pytest.mark.parametrize("name", ["antonio", "liu-spatial"])
 def test_published_priors_come_with_the_published_constraints(name):
     draws = fitted_with(name, *liu_spatial(3, 5, 10), priors="published").sample(20)
