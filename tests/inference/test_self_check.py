@@ -14,7 +14,7 @@ from inlapy.posterior.fit import internals
 from tests import toys
 
 BY_SLICES = ["mean_error", "width_error", "tail_error"]
-OF_SITES = ["rate_error", "propagation_error"]
+OF_SITES = ["rate_error", "propagation_error", "site_width"]
 
 
 def test_a_skipped_measure_is_not_reported_as_zero(tmp_path):

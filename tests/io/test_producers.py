@@ -8,6 +8,7 @@ import pytest
 
 from inlapy.errors import DataError
 from inlapy.io import producers
+from inlapy.io.files.cells import distinct
 from inlapy.io.registry import read
 
 
@@ -414,3 +415,8 @@ def test_counts_and_populations_in_each_others_places_do_not_pass_in_silence(tmp
     assert "not swapped" in notes(read(path))
     path.write_text("age,year,deaths,population\n50,1990,12,9000\n55,1990,30,8000\n")
     assert "not swapped" not in notes(read(path))
+
+
+def test_the_codes_of_labels_do_not_overflow_when_columns_are_joined():
+    codes, _ = distinct(pd.Series(pd.Categorical([f"{number:03}" for number in range(100)])))
+    assert (codes + 100).tolist() == list(range(100, 200))

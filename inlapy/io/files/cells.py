@@ -28,7 +28,8 @@ def distinct(column: pd.Series) -> tuple[Integers, list[str]]:
     renumbered = np.zeros(len(labels), dtype=np.intp)
     renumbered[seen] = [positions.setdefault(labels[code], len(positions)) for code in np.flatnonzero(seen).tolist()]
     unchanged = not seen[-1] and len(positions) == len(values)
-    return codes if unchanged else renumbered[codes], list(positions)
+    # A category's codes may have 8 bits, and NumPy 1 lets their sum with a scalar overflow in silence.
+    return codes.astype(np.intp, copy=False) if unchanged else renumbered[codes], list(positions)
 
 
 def labels_of(column: pd.Series) -> list[str]:

@@ -147,9 +147,7 @@ def _melted(
         return table.assign(**{_free_name("value", table): values.to_numpy().ravel()})
     parts = [distinct(values[at]) for at in values.columns]
     offsets = np.cumsum([0, *(len(labels) for _, labels in parts)])
-    codes = np.column_stack(
-        [codes.astype(np.intp) + offset for (codes, _), offset in zip(parts, offsets, strict=False)]
-    )
+    codes = np.column_stack([codes + offset for (codes, _), offset in zip(parts, offsets, strict=False)])
     return table.assign(
         **{_free_name("value", table): labelled(codes.ravel(), [x for _, labels in parts for x in labels])}
     )

@@ -58,7 +58,7 @@ def regularised(block: Block, reading: Reading) -> Block:
         raise reading.error(f"{problem} Select other records with --where.", records.index[row])
     rows, columns = np.nonzero(used)
     long = {name: _labels(name, records[name]).take(rows) for name in names if not _LEFT_OUT.fullmatch(name)}
-    long["age"] = labelled(codes[rows].astype(np.intp) * len(numbered) + columns, ages.ravel().tolist())
+    long["age"] = labelled(codes[rows] * len(numbered) + columns, ages.ravel().tolist())
     long[measure] = labelled(cells[used], texts)
     reading.note("read its ages by WHO's table of formats, and left out any births and deaths by day of life.")
     body = pd.DataFrame(dict(enumerate(long.values())), index=records.index[rows])
