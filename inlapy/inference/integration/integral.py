@@ -7,12 +7,11 @@ import numpy as np
 from inlapy.inference.integration import designs
 from inlapy.inference.integration.boundaries import boundary_regions
 from inlapy.inference.integration.inclusion_maps import InclusionMap
-from inlapy.inference.integration.region import DesignPoint, Region
+from inlapy.inference.integration.region import DesignPoint, Region, borrowed_region
 from inlapy.inference.integration.unweighted import centre_map, unweighted_design
 from inlapy.inference.integration.weighted import Design, weighted_design
 from inlapy.inference.modes.optimiser import Mode
 from inlapy.inference.modes.search import leads_to
-from inlapy.inference.selection.enumeration import borrowed_region
 from inlapy.support.arrays import Floats, Integers
 
 # A region with less of the greatest one's mass than this cannot move a 2.5% quantile, and gets no points.

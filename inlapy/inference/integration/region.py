@@ -28,6 +28,10 @@ MOST_EXPLORATIONS = 3
 POINT_DECREMENT = 0.05
 # The widest Gaussians meet walls that the others miss. So sites are chosen with every sd at this quantile.
 WIDE_QUANTILE = 0.9
+# Two patterns share a transport map if their modes are this near: in posterior sd of theta, over all its entries
+# together, and in conditional sd of every node.
+SHARED_MAP_THETA = 0.3
+SHARED_MAP_FIELD = 0.5
 
 
 @dataclass(frozen=True)
@@ -125,6 +129,32 @@ class Region:
         theta = target.clip(theta)
         found = Conditional.at(target, theta, self.transport.guess(scores), POINT_DECREMENT, self.centre)
         return found or Conditional.at(target, theta, self.centre.field, POINT_DECREMENT)
+
+
+def borrowed_region(mode: Mode, regions: list[Region]) -> Region | None:
+    """The region of another pattern, moved to this mode, if the coefficients in which they differ hardly matter.
+
+    That saves its profiles. The design's weights correct for what difference there is, so a map that is used without
+    weights is never borrowed.
+    """
+    centre = mode.centre
+    for region in regions:
+        known = region.centre
+        if region.axes.is_batched or np.array_equal(region.target.included, centre.target.included):
+            continue
+        distance = np.linalg.norm(region.transport.inverse_root @ (centre.theta - region.transport.mode))
+        variances = np.maximum(np.abs(centre.node_variances), np.abs(known.node_variances))
+        has_same_field = ((centre.field.x - known.field.x) ** 2 <= SHARED_MAP_FIELD**2 * variances).all()
+        if distance < SHARED_MAP_THETA and has_same_field:
+            log_mass = region.transport.log_mass + centre.value - known.value
+            return replace(
+                region,
+                centre=centre,
+                transport=replace(region.transport, log_mass=log_mass, field=centre.field),
+                log_inclusion_prior=centre.target.log_inclusion_prior,
+                converged=region.converged and mode.converged,
+            )
+    return None
 
 
 def design_point(found: Conditional, scores: Floats, sites: Sites | None, with_gradient: bool = False) -> DesignPoint:
