@@ -1,5 +1,6 @@
 """Change over time: its split into risk, ageing and size, and the yearly trends of the rates."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
@@ -174,12 +175,12 @@ class Slopes(ByPopulation):
             self.notes.append("Each population's trend is over those of the periods that it covers, if it has two.")
         self.slopes: dict[int, Floats] = {}
 
+    @abstractmethod
     def values(self, batch: Batch) -> Floats:
         """Shaped (quantities, schedules, draws)."""
-        raise NotImplementedError
 
-    def rows(self, keys: dict[str, Any], slopes: Floats) -> Drawn:
-        raise NotImplementedError
+    @abstractmethod
+    def rows(self, keys: dict[str, Any], slopes: Floats) -> Drawn: ...
 
     def add(self, batch: Batch) -> Iterator[Drawn]:
         places = np.flatnonzero(np.isin(batch.origins, self.years))

@@ -1,5 +1,6 @@
 """Counts added up over any rows: totals with their gaps filled in, and the excess over a baseline."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -182,8 +183,8 @@ class Sums(Measure):
         """How many of these rows each group has."""
         return np.bincount(self.group_of[rows], minlength=len(self.labels))
 
-    def values(self, block: Block) -> Floats:
-        raise NotImplementedError
+    @abstractmethod
+    def values(self, block: Block) -> Floats: ...
 
     def add(self, batch: Batch | Block) -> Iterator[Drawn]:
         block = batch if isinstance(batch, Block) else batch.block

@@ -55,3 +55,7 @@ def test_a_printed_fit_leads_with_medians_and_its_tables_do_not():
     fit = inlapy.fit("y ~ 1", pd.DataFrame({"y": [30, 40]}), method="laplace")
     assert str(fit).splitlines()[-2].split() == ["q50", "q025", "q975", "mean", "sd"]
     assert list(fit.effects["Intercept"]) == ["mean", "sd", "q025", "q50", "q975"]
+
+
+def test_a_variance_that_overflows_is_lost_though_no_other_row_is_in_doubt():
+    assert tails.lost_in_draws(np.resize([1e154, -1e154], (1, 1000))).tolist() == [tails.MEAN_AND_SD]

@@ -18,7 +18,7 @@ from inlapy.errors import InlapyError
 from inlapy.fitting import fit
 from inlapy_kernels import slots
 
-# Between two collections. Python's default of 700 suits smaller work than a figure, which makes about this many.
+# Between two collections. With Python's default of 700, each figure would set off a great many.
 YOUNG_OBJECTS = 50_000
 
 

@@ -50,15 +50,19 @@ def lost_in_draws(draws: Floats) -> Integers:
         variances = squares.mean(axis=1)
         is_steady = squares.std(axis=1) / np.sqrt(count) <= 2 * SD_ERROR * variances
         doubtful = np.flatnonzero(~is_steady)
-        if not len(doubtful):
-            return lost
-        distances = np.abs(draws[doubtful] - np.median(draws[doubtful], axis=1, keepdims=True))
-        tail = np.sort(distances, axis=1)[:, -int(min(count / 5, 3 * np.sqrt(count))) - 1 :]
-        # Small counts have ties, and so no shape and no heavy tail.
-        shapes = pareto_shape(tail[:, 1:] - tail[:, :1])
-    lost[doubtful] = np.select([shapes > MEAN_SHAPE, shapes > SD_SHAPE], [MEAN_AND_SD, SD], NOTHING)
+        if len(doubtful):
+            shapes = _tail_shapes(draws[doubtful])
+            lost[doubtful] = np.select([shapes > MEAN_SHAPE, shapes > SD_SHAPE], [MEAN_AND_SD, SD], NOTHING)
     lost[np.isinf(draws).any(axis=1) | np.isinf(variances)] = MEAN_AND_SD
     return lost
+
+
+def _tail_shapes(draws: Floats) -> Floats:
+    count = draws.shape[1]
+    distances = np.abs(draws - np.median(draws, axis=1, keepdims=True))
+    tail = np.sort(distances, axis=1)[:, -int(min(count / 5, 3 * np.sqrt(count))) - 1 :]
+    # Small counts have ties, and so no shape and no heavy tail.
+    return pareto_shape(tail[:, 1:] - tail[:, :1])
 
 
 def lost_in_summaries(mean: Floats, sd: Floats, low: Floats, median: Floats, high: Floats) -> Integers:
