@@ -30,8 +30,8 @@ ATTEMPTS = ((0, False), (0, True), (2, True), (-2, True), (5, True))
 HOLDING_FACTOR = 1e8
 
 
-def first_conditional(target: Target) -> Conditional:
-    theta = first_theta(target)
+def first_conditional(target: Target, theta: Floats | None = None) -> Conditional:
+    theta = first_theta(target) if theta is None else theta
     is_scale = np.array([label.is_scale for label in target.model.hyperparameters.labels], dtype=bool)
     for fall, perturbed in ATTEMPTS:
         moved = target.clip(theta - fall * is_scale)

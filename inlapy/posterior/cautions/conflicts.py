@@ -19,13 +19,14 @@ from inlapy.inference.approximation import Approximation
 from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.gaussian.target import Target
 from inlapy.inference.modes.optimiser import maximise
-from inlapy.inference.modes.start import first_conditional
+from inlapy.inference.modes.start import first_conditional, first_theta
 from inlapy.latent.fixed import FixedEffect
 from inlapy.latent.series import Series
 from inlapy.latent.spike import Spike
 from inlapy.lgm.model import Model, offsets
 from inlapy.lgm.term import Term
 from inlapy.lgm.units import Size, sizes_of
+from inlapy.support.arrays import Floats
 
 # An sd conflicts if prior and likelihood together lie this far below their own peaks, in log density.
 SCALE_CONFLICT = 10.0
@@ -63,12 +64,26 @@ def conflicts(approximation: Approximation) -> list[str]:
     if not names:
         return []
     try:
-        alone = maximise(first_conditional(Target.of(_with_vague_priors(model, names)))).centre
+        target = Target.of(_with_vague_priors(model, names))
+        # An sd that its prior holds back may have pushed the others to a mode of their own, so they then start afresh.
+        theta = None if scales else _theta_near(approximation, target)
+        alone = maximise(first_conditional(target, theta)).centre
     except (FitError, UnidentifiedError):
         # Without their priors these terms have no mode, so the data alone say nothing about them.
         return []
     found = [text for scale in scales if (text := _scale_conflict(scale, alone))]
     return found + list(_coefficient_conflicts(coefficients, alone))
+
+
+def _theta_near(approximation: Approximation, target: Target) -> Floats:
+    """The first theta of the model with vague priors, with its sds at their posterior medians."""
+    theta = first_theta(target)
+    if len(theta):
+        medians = approximation.parameters[approximation.model.hyperparameters.free].quantile(0.5)
+        for place, prior in enumerate(target.model.hyperparameters.priors):
+            if isinstance(prior, Positive):
+                theta[place] = prior.coordinate(medians[place])
+    return theta
 
 
 def _fall(prior: Positive, sd: float) -> float:
