@@ -42,7 +42,8 @@ class Prediction:
         self.model, self.draws, self.seed, self.count = model, draws, seed, draws.nodes.shape[1]
         self.frame = model.frame if rows is None else Frame(rows, model.frame.means)
         self.offsets = offsets(model.formula, self.frame)
-        self.parts = [self._extend(term) for term in model.field]
+        forms = sorted({term.form for term in model.field})
+        self.parts = [_joined([self._extend(term) for term in model.field if term.form == form]) for form in forms]
 
     def _stream(self, term: Term, copy: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.seed, 1 + self.model.terms.index(term), copy])
@@ -63,7 +64,7 @@ class Prediction:
             layers = [np.vstack(parts) for parts in zip(layers, *added, strict=True)]
         starts = np.arange(0, codes.size + 1, codes.shape[1])
         loadings = sparse.csr_array((term.loadings(frame).ravel(), codes.ravel(), starts), (len(frame), len(layers[0])))
-        return _Part(term.form, loadings, [np.ascontiguousarray(layer) for layer in layers])
+        return _Part(term.form, loadings, layers)
 
     def _parameters(self, term: Term, copy: int) -> Floats:
         return self.draws.parameters[self.model.hyperparameters.term_parameters[term.name][copy * (not term.shared)]]
@@ -86,11 +87,9 @@ class Prediction:
         own = [layer[copy * term.prior.size : (copy + 1) * term.prior.size] for layer in layers]
         own[0] = own[0] - term.shift * term.is_level[: term.prior.size, None]
         drawn = self._parameters(term, copy)[: len(term.prior.parameters)]
-        shapes, kinds = np.unique(np.vstack([np.ones(self.count), drawn[1:]]), axis=1, return_inverse=True)
         added = [np.empty(noise.shape) for _ in layers]
-        for kind, parameters in enumerate(shapes.T):
-            which = np.flatnonzero(kinds.ravel() == kind)
-            carry, colour = conditional(tuple(parameters.tolist()))
+        for shape, which in _equal_columns(drawn[1:]):
+            carry, colour = conditional((1.0, *shape))
             innovations = drawn[0, which] * colour(noise[:, which])
             for target, source in zip(added, own, strict=True):
                 target[:, which] = carry(source[:, which]) + innovations
@@ -107,7 +106,7 @@ class Prediction:
                 total = loadings @ layer
                 total += forms[part.form][order]
                 forms[part.form][order] = total
-        eta = forms[0][0] + np.zeros(self.count)
+        eta = forms[0][0] if forms[0][0].shape[1] == self.count else np.repeat(forms[0][0], self.count, axis=1)
         for left, right in zip(forms[1::2], forms[2::2], strict=True):
             eta += left[0] * right[0] - left[1] * right[1] + left[2] * right[2]
         return eta
@@ -131,6 +130,23 @@ class Prediction:
             joined = np.concatenate(held) if len(held) > 1 else held[0]
             held = [joined[size:]]
             yield joined[:size]
+
+
+def _equal_columns(values: Floats) -> Iterator[tuple[list[float], Integers | slice]]:
+    """Each distinct column, and where it stands. Most terms have no parameter but their sd, and so no rows here."""
+    if not len(values):
+        yield [], slice(None)
+        return
+    columns, kinds = np.unique(values, axis=1, return_inverse=True)
+    for kind, column in enumerate(columns.T):
+        yield column.tolist(), np.flatnonzero(kinds.ravel() == kind)
+
+
+def _joined(parts: list[_Part]) -> _Part:
+    """The terms of one form as one part, whose product passes over the rows' draws only once."""
+    loadings = sparse.hstack([part.loadings for part in parts], format="csr")
+    layers = [np.ascontiguousarray(np.vstack(own)) for own in zip(*(part.layers for part in parts), strict=True)]
+    return _Part(parts[0].form, loadings, layers)
 
 
 class _RowEffects:
@@ -161,14 +177,26 @@ class _RowEffects:
         )
 
     def draw(self, rows: slice, base: Floats) -> Floats:
-        prediction, fitted_rows = self.prediction, self.fitted_rows[rows]
-        effects, old = np.empty(base.shape), fitted_rows >= 0
-        if old.any():
-            theirs = base[old] if self.fitted is None else self.fitted.base(fitted_rows[old])
-            effects[old] = prediction.draws.row_effects(fitted_rows[old], theirs, self.rngs[0])
-        if not old.all():
-            sds = np.array([prediction._parameters(self.term, copy)[0] for copy in range(self.term.copies)])
-            effects[~old] = sds[self.groups[rows][~old]] * self.rngs[1].standard_normal(((~old).sum(), base.shape[1]))
+        fitted_rows, groups = self.fitted_rows[rows], self.groups[rows]
+        old = fitted_rows >= 0
+        if old.all():
+            effects = self._draw_fitted(fitted_rows, base)
+        elif not old.any():
+            effects = self._draw_new(groups)
+        else:
+            effects = np.empty(base.shape)
+            effects[old] = self._draw_fitted(fitted_rows[old], base[old])
+            effects[~old] = self._draw_new(groups[~old])
         for row in np.flatnonzero(self.repeated[rows]):
             effects[row] = self.remembered.setdefault(self.codes[rows][row], effects[row].copy())
+        return effects
+
+    def _draw_fitted(self, fitted_rows: Integers, base: Floats) -> Floats:
+        theirs = base if self.fitted is None else self.fitted.base(fitted_rows)
+        return self.prediction.draws.row_effects(fitted_rows, theirs, self.rngs[0])
+
+    def _draw_new(self, groups: Integers) -> Floats:
+        sds = np.array([self.prediction._parameters(self.term, copy)[0] for copy in range(self.term.copies)])
+        effects = self.rngs[1].standard_normal((len(groups), self.prediction.count))
+        effects *= sds[0] if self.term.shared else sds[groups]
         return effects
