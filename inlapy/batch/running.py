@@ -23,6 +23,7 @@ from inlapy.errors import InlapyWarning, InputError
 from inlapy.jobs.folder import WORKBOOK, publishing, write_csv
 from inlapy.jobs.job import Job
 from inlapy.plots.wording import NEUTRAL
+from inlapy.support.parallel import usable_cores
 
 
 def run(
@@ -109,10 +110,7 @@ def _planned(task: Task, out: str | PathLike[str] | None) -> dict[str, Any]:
 
 def _count_workers(workers: int | None, scheduler: str | None) -> int:
     if workers is None:
-        # Unlike os.cpu_count, this respects a container's or Slurm's share of the machine.
-        from joblib import cpu_count
-
-        return cpu_count()
+        return usable_cores()
     if scheduler is not None:
         raise InputError("Give either a number of workers or a scheduler, not both.")
     if type(workers) is not int or workers < 1:

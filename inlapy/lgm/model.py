@@ -32,6 +32,10 @@ from inlapy.support.limits import MAX_ROWS
 
 # Negative weights may cancel at most this share of the precision in any direction. Near all of it, log|H| has a pole.
 LARGEST_CANCELLED_SHARE = 0.5
+# A cheaper factorisation is lost among the interpreter's own work, which threads cannot share.
+THREADED_OPERATIONS = 3e7
+# Threads add about a third to the peak memory. With more rows than this it is already near a gigabyte.
+MOST_THREADED_ROWS = 100_000
 
 
 class Model:
@@ -106,6 +110,10 @@ class Model:
         self.solver = Solver(self.pattern, self.constraints, flat)
         self.flat = FlatDirections(sparse.block_diag([term.flat for term in self.field]))
         memory.check(self.solver.bytes, f"Factoring the precision of {self.size:,} latent values")
+
+    @property
+    def repays_threads(self) -> bool:
+        return self.solver.factor_operations > THREADED_OPERATIONS and self.predictor.rows <= MOST_THREADED_ROWS
 
     @cached_property
     def row_effect_weights(self) -> Integers:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -26,8 +26,6 @@ ALWAYS_DENSE = 260
 NEVER_DENSE = 2000
 # How many times more operations LAPACK does in a second than each sparse factor, on matrices of this size.
 DENSE_ADVANTAGE = {"cholmod": 3, "superlu": 25}
-# A cheaper factorisation is lost among the interpreter's own work, which threads cannot share.
-THREADED_OPERATIONS = 3e7
 
 
 class Solver:
@@ -73,10 +71,6 @@ class Solver:
         return self.analysis.operations / 2 + bookkeeping + self.border.shape[1] * self.solve_operations
 
     @property
-    def repays_threads(self) -> bool:
-        return self.factor_operations > THREADED_OPERATIONS
-
-    @property
     def bytes(self) -> float:
         """The memory of a factor, its selected inverse and their indices."""
         return 40.0 * self.analysis.entries + 32.0 * self.border.size
@@ -110,6 +104,12 @@ def _analyse(pattern: Pattern, backend: str | None) -> Analysis:
     return FilledAnalysis(pattern, analysis.order) if filled and pattern.size <= NEVER_DENSE else analysis
 
 
+@cache
+def _upper_triangle(height: int, width: int) -> Floats:
+    """As a mask, since `np.triu` takes as long as a small factorisation."""
+    return np.triu(np.ones((height, width)))
+
+
 class Factor:
     """S = Z (Z'HZ)^-1 Z', where the orthonormal columns of Z span A x = 0.
 
@@ -129,7 +129,7 @@ class Factor:
         self.gain = np.full(width, -1.0)
         self.log_determinant += 2 * float(np.log(np.abs(reflectors.diagonal()[:rank])).sum())
         if width > rank:
-            springs = np.triu(reflectors[rank:width, rank:]) * np.sqrt(stiffness)
+            springs = reflectors[rank:width, rank:] * _upper_triangle(width - rank, len(stiffness)) * np.sqrt(stiffness)
             shares, rotation, _ = lapack.dsyev(springs @ springs.T)
             if not shares[-1] < 1:
                 raise NotPositiveDefinite

@@ -31,6 +31,9 @@ from inlapy.support.arrays import Floats
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, ORANGE, GREY, MISSING = COLOURS[0], COLOURS[1], "#555555", "#C8C8C8"
 MOST_PANELS = 12
+# The most intervals between ticks. Making and measuring ticks is most of the time that a figure takes.
+INTERVALS_ALONE = 7
+INTERVALS_IN_A_GRID = 5
 _WIDE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic", "IPAGothic")
 
 
@@ -54,6 +57,7 @@ def panels(count: int, *, size: tuple[float, float] = (3.2, 2.5), share: str = "
         shared = {f"share{axis}": axes[0] for axis in share if axes}
         axes.append(figure.add_subplot(rows, columns, place + 1, **shared))
         axes[-1].spines[["top", "right"]].set_visible(False)
+        axes[-1].locator_params(nbins=INTERVALS_ALONE if count == 1 else INTERVALS_IN_A_GRID)
         # A common factor or offset would be written where the title is.
         axes[-1].ticklabel_format(axis="y", style="plain", useOffset=False)
     return figure, axes

@@ -5,7 +5,6 @@ of the interpreter, as the kernels and NumPy's do.
 """
 
 import functools
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -46,7 +45,7 @@ def using_cores(cores: int | None) -> Iterator[None]:
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item], pays: bool = True) -> Iterator[Result]:
     """Like `map`. The items are taken in the caller's thread, so their generator may use a random stream."""
-    threads = min(_cores.get() or _usable_cores(), MOST_THREADS) if pays else 1
+    threads = min(_cores.get() or usable_cores(), MOST_THREADS) if pays else 1
     if threads == 1:
         yield from map(function, items)
         return
@@ -68,6 +67,9 @@ def _alone(function: Callable[[Item], Result], item: Item) -> Result:
         return function(item)
 
 
-def _usable_cores() -> int:
-    usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-    return len(usable) or os.cpu_count() or 1
+@functools.cache
+def usable_cores() -> int:
+    """Unlike `os.cpu_count`, this respects a container's or Slurm's share of the machine."""
+    from joblib import cpu_count
+
+    return cpu_count()

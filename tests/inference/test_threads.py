@@ -10,7 +10,6 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import inlapy
-from inlapy.linalg import solver
 from inlapy.mortality import schedules
 from inlapy.mortality.usual import usual_tables
 from inlapy.posterior import prediction, row_tables
@@ -48,7 +47,7 @@ def test_two_threads_sample_one_fit(backend, monkeypatch, frequent_switches):
 @pytest.mark.filterwarnings("ignore::inlapy.InlapyWarning")
 @pytest.mark.parametrize(("model", "exposure"), [("incidence", 300), ("lee_carter", 30_000)])
 def test_no_number_depends_on_the_cores(model, exposure, monkeypatch):
-    monkeypatch.setattr(solver, "THREADED_OPERATIONS", 0)
+    monkeypatch.setattr("inlapy.lgm.model.THREADED_OPERATIONS", 0)
     for module, name in ((prediction, "BLOCK"), (row_tables, "BLOCK"), (schedules, "BATCH")):
         monkeypatch.setattr(module, name, 30_000)
     table = dense.table_of(age=range(50, 90, 10), year=range(2000, 2010)).assign(exposure=exposure)

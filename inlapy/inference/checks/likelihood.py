@@ -125,7 +125,7 @@ def theta_bias(region: Region, wide: Conditional) -> Bias | None:
         below = _remainder_at(region, batch, -REMAINDER_STEP)
         return Bias(abs(above - below) / (2 * REMAINDER_STEP * len(batch)), int(batch[0]))
 
-    return max(in_threads(bias, region.axes.batches, wide.model.solver.repays_threads))
+    return max(in_threads(bias, region.axes.batches, wide.model.repays_threads))
 
 
 def _remainder_at(region: Region, axes: np.ndarray, score: float) -> float:

@@ -127,7 +127,7 @@ class Mixture:
             moves[expansion.point.joint.target.excluded] = 0
             nodes[:, own] += (model.reported(moves.T) - model.mean).T
 
-        list(in_threads(draw_component, np.unique(components), model.solver.repays_threads))
+        list(in_threads(draw_component, np.unique(components), model.repays_threads))
         parameters = self._parameter_values[components].T
         row_effects = partial(self._draw_row_effects, components, kept, effect_variances, noise)
         if first_order is None:

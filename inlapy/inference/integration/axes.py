@@ -89,7 +89,7 @@ def _hessian(centre: Conditional, batches: list[Integers], groups: Integers, ste
     moves = np.zeros((len(batches), size))
     for seed, batch in enumerate(batches):
         moves[seed, batch] = steps[batch] * alternating_signs(batch, seed)
-    gradients = in_threads(partial(_gradient_after, centre), moves, centre.model.solver.repays_threads)
+    gradients = in_threads(partial(_gradient_after, centre), moves, centre.model.repays_threads)
     for batch, move, gradient in zip(batches, moves, gradients, strict=True):
         if gradient is None:
             hessian[batch, batch] = (DIFFERENCE_STEP / steps[batch]) ** 2

@@ -29,7 +29,7 @@ def boundary_regions(region: Region) -> list[Region]:
     """Turn down each term that has a competitor, let the others take over, and see whether any map goes there."""
     found: list[Region] = []
     competitors = _competitors(region)
-    centres = in_threads(lambda own: _turned_down(region, *own), competitors, region.centre.model.solver.repays_threads)
+    centres = in_threads(lambda own: _turned_down(region, *own), competitors, region.centre.model.repays_threads)
     for (axis, _), centre in zip(competitors, centres, strict=True):
         if centre is None:
             continue

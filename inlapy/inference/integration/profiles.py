@@ -83,9 +83,7 @@ class Profiles:
         self.knots = [[Knot(origin, 0.0, slope, centre.field)] for slope in self._centre_slopes]
         self._comparing = threading.Lock()
         count = len(axes.batches)
-        for done, _ in enumerate(
-            in_threads(self._profile_both_sides, range(count), centre.model.solver.repays_threads)
-        ):
+        for done, _ in enumerate(in_threads(self._profile_both_sides, range(count), centre.model.repays_threads)):
             progress.tick("Exploring the hyperparameters", done + 1, count)
 
     def _profile_both_sides(self, number: int) -> None:

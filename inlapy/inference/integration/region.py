@@ -116,9 +116,7 @@ class Region:
             return None if found is None else design_point(found, normals[place], self.sites, with_gradients)
 
         points = []
-        for done, point in enumerate(
-            in_threads(evaluate, range(len(normals)), self.target.model.solver.repays_threads)
-        ):
+        for done, point in enumerate(in_threads(evaluate, range(len(normals)), self.target.model.repays_threads)):
             progress.tick("Integrating over the hyperparameters", done + 1, len(normals))
             if point is not None:
                 points.append(point)

@@ -7,6 +7,7 @@ import numpy as np
 from inlapy.inference.gaussian.target import Target
 from inlapy.inference.mcmc.chain import Chain, Record
 from inlapy.support import progress
+from inlapy.support.parallel import usable_cores
 from inlapy.support.threads import quiet_numerics
 
 # The work between two updates of the progress bar, each of which sends the model to the processes again.
@@ -25,9 +26,9 @@ def advance(
         if cores == 1:
             results = [_run_chain(*task) for task in tasks]
         else:
-            from joblib import Parallel, cpu_count, delayed
+            from joblib import Parallel, delayed
 
-            workers = Parallel(min(len(chains), cores or cpu_count()), max_nbytes=None)
+            workers = Parallel(min(len(chains), cores or usable_cores()), max_nbytes=None)
             results = workers(delayed(_run_chain)(*task) for task in tasks)
         chains = [chain for chain, _ in results]
         done += len(piece)

@@ -4,8 +4,6 @@ pandas would either make a string of every label or strip the leading zeros from
 """
 
 import csv
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,9 +14,9 @@ from inlapy.io.files.cells import labelled
 from inlapy.io.labels.codes import clean
 from inlapy.io.labels.numbers import MISSING, to_numbers
 from inlapy.support.arrays import Floats, Integers
+from inlapy.support.parallel import in_threads
 from inlapy_kernels import delimited
 
-_MOST_THREADS = 8
 _PIECE_BYTES = 1 << 21
 _FIRST_SLOTS = 1 << 12
 
@@ -39,8 +37,7 @@ def scan(content: bytes, start: int, stop: int, dialect: Dialect) -> pd.DataFram
     cuts = {content.index(b"\n", at) + 1 for at in range(start + _PIECE_BYTES, stop, _PIECE_BYTES)}
     data = np.frombuffer(content, np.uint8)
     pieces = [data[first:last] for first, last in pairwise(sorted({start, stop, *cuts}))]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        scanned = list(pool.map(lambda piece: _scan_piece(piece, dialect), pieces))
+    scanned = list(in_threads(lambda piece: _scan_piece(piece, dialect), pieces, len(pieces) > 1))
     if not all(scanned):
         return None
     columns = list(zip(*scanned, strict=True))
