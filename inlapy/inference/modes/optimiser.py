@@ -99,13 +99,15 @@ def maximise(
 
 def hessian_diagonal(current: Conditional) -> Floats:
     """A rough diagonal of the negative Hessian of L. An auxiliary variable is standardised, so it gets 1."""
+    diagonal = _information(current) + prior_curvatures(current) + LEAST_CURVATURE
+    return np.append(diagonal, np.ones(len(current.target.auxiliaries)))
+
+
+def prior_curvatures(current: Conditional) -> Floats:
+    """The hyperpriors' part of `hessian_diagonal`."""
     priors = current.model.hyperparameters.priors
-    diagonal = np.ones(len(current.theta))
-    for at, (prior, information) in enumerate(zip(priors, _information(current), strict=True)):
-        slope_below = prior.log_density(current.theta[at] - PRIOR_DIFFERENCE)[1]
-        prior_curvature = (slope_below - current.hyper.gradient[at]) / PRIOR_DIFFERENCE
-        diagonal[at] = information + max(prior_curvature, 0) + LEAST_CURVATURE
-    return diagonal
+    slopes_below = [prior.log_density(current.theta[at] - PRIOR_DIFFERENCE)[1] for at, prior in enumerate(priors)]
+    return np.maximum((slopes_below - current.hyper.gradient) / PRIOR_DIFFERENCE, 0)
 
 
 def _information(current: Conditional) -> Floats:

@@ -11,6 +11,7 @@ from inlapy.formula.tree import partner
 from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.gaussian.joint import Field, Joint
 from inlapy.inference.gaussian.target import Target
+from inlapy.inference.modes.optimiser import hessian_diagonal, prior_curvatures
 from inlapy.inference.modes.start import first_theta, form_sizes, nodes_of, normalised_forms, refit
 from inlapy.linalg import NotPositiveDefinite
 from inlapy.support.arrays import Booleans, Floats, Integers
@@ -25,6 +26,8 @@ STEEP_SLOPE = 5
 STEEP_DISTANCE = 2
 # In log sd. A start that is nearer than this to the known mode would only lead back to it.
 LEAST_MOVE = 1
+# A prior that gives less than this share of the curvature at a mode is not what holds the sd there.
+LEAST_PRIOR_SHARE = 0.1
 # On real tables about one random start in ten reaches a mode that the reversals miss, so a very few are not worth it.
 FEWEST_RANDOM_STARTS = 4
 MOST_RANDOM_STARTS = 32
@@ -72,15 +75,19 @@ def reversed_products(centre: Conditional) -> Starts:
 def prior_modes(centre: Conditional) -> Starts:
     """A prior that is steep below its mode, such as a gamma on the precision, can hold a mode there against the data.
 
-    So an sd that lies well above its prior's mode starts from there, and any other from its first value.
+    So an sd that lies well above its prior's mode starts from there, and one that its prior may be holding starts from
+    its first value.
     """
     hyperparameters = centre.model.hyperparameters
     first = first_theta(centre.target)
+    prior_shares = prior_curvatures(centre) / hessian_diagonal(centre)[: len(first)]
     thetas: dict[tuple[str, str], Floats] = {}
     for place, (label, prior) in enumerate(zip(hyperparameters.labels, hyperparameters.priors, strict=True)):
         if label.is_scale and prior.log_density(prior.centre - STEEP_DISTANCE)[1] > STEEP_SLOPE:
-            start = prior.centre if centre.theta[place] > prior.centre + LEAST_MOVE else first[place]
-            if abs(start - centre.theta[place]) > LEAST_MOVE:
+            is_above = centre.theta[place] > prior.centre + LEAST_MOVE
+            may_be_held = prior_shares[place] > LEAST_PRIOR_SHARE
+            start = prior.centre if is_above else first[place]
+            if (is_above or may_be_held) and abs(start - centre.theta[place]) > LEAST_MOVE:
                 # A term's groups move together.
                 theta = thetas.setdefault((label.term, label.parameter), centre.theta.copy())
                 theta[place] = start
