@@ -44,7 +44,7 @@ def li_lee(
 
     group: the column that names the populations.
     shared: false gives each population's own terms their own hyperparameters.
-    cohort: true adds gamma, a walk over the year of birth that the populations share. It has no linear trend.
+    cohort: true adds gamma, a walk over the year of birth that the populations share, without a cubic trend.
     constraint: each beta has a death-weighted mean of 1. With "sum", effects are reported with sum(beta) = 1.
     """
     options = parts.checked(locals())

@@ -9,6 +9,9 @@ DECADES = "I((year - mean(year)) / 10)"
 PERSISTENCE = "uniform(0, 1)"
 # Over time, related populations seldom move apart by more than a third in their rates.
 DEPARTURE = "pc(0.3, 0.01)"
+# A polynomial of this degree in year - age is a sum of a few products of age and time, as the other terms are.
+# Left in the cohort effect, it cancels against them in the table and no longer does so in a forecast.
+COHORT_DEGREE = 3
 
 
 def by(group: str, shared: bool = True) -> dict[str, Any]:
@@ -31,8 +34,8 @@ def own_period(group: str, *, shared: bool = True, **options: Any) -> str:
 
 
 def common_cohorts(cohort: object) -> list[str]:
-    """What `cohort=` adds. A linear trend over cohorts is one over years less one over ages, so it is left to those."""
-    return [parts.cohort_effect(orthogonal=1)] if parts.switch("cohort", cohort) else []
+    """What `cohort=` adds."""
+    return [parts.cohort_effect(orthogonal=COHORT_DEGREE)] if parts.switch("cohort", cohort) else []
 
 
 def over_graph(kind: str, group: str, graph: str, name: str, **options: Any) -> str:

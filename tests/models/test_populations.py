@@ -81,6 +81,7 @@ def test_a_cohort_effect_is_found_and_forecast():
     fit = fitted_with("li-lee", table, graph, cohort=True, error=False)
     gamma = fit.effects["gamma"]["mean"]
     assert gamma[1946] - gamma[[1945, 1947]].mean() == pytest.approx(0.2, abs=0.04)
+    assert np.polynomial.Polynomial.fit(gamma.index, gamma, 3).coef == pytest.approx(0, abs=1e-6)
     assert np.isfinite(fit.forecast(2, draws=100)["rate_mean"]).all()
 
 
