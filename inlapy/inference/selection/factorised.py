@@ -65,10 +65,13 @@ def integrate_factorised(modes: list[Mode]) -> Integral:
     full = Region.around(modes[0], by_group=True)
     by_code = _regions_by_code(full, best, blocks)
     region, composite, table, patterns = _find_base(full, blocks, by_code)
+    borrowed_unfinished = _borrowed_unfinished(composite, by_code, patterns)
+    # Each region holds a factor, whose memory the design points need.
+    del full, by_code
     integral = _integrate(region, composite, table, patterns)
     return replace(
         integral,
-        unfinished_profiles=integral.unfinished_profiles + _borrowed_unfinished(composite, by_code, patterns),
+        unfinished_profiles=integral.unfinished_profiles + borrowed_unfinished,
         unweighed_modes=sum(not leads_to(other, best) for other in others),
     )
 
