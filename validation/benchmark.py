@@ -55,7 +55,7 @@ def row(what, result, peer, peer_seconds, target):
 def against_tmb():
     for case, target in (("denmark_lee_carter", 0.15), ("lung_male_cohort", 0.7)):
         yield row(f"{case}, auto", workload("reference", 5, folder(case)), "TMB", tmb_seconds(case), target)
-    runs = [workload("reference", 1, folder("lung_male_cohort"), "mcmc", seed) for seed in range(5)]
+    runs = [workload("reference", 2, folder("lung_male_cohort"), "mcmc", seed) for seed in range(5)]
     median = sorted(runs, key=lambda run: run["seconds"])[2]
     yield row("lung_male_cohort, mcmc", median, "TMB", tmb_seconds("lung_male_cohort"), 12)
 

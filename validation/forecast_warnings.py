@@ -39,6 +39,7 @@ FADING_TREND = """deaths ~ 0 + rw1(age, name='alpha', sum=None, prior=pc(3, 0.01
   + surface(age, year, name='omega', spacing=40, step=3, reach=80, memory=12, prior=gamma(6, 0.0018))
   + rw1(year - age, name='gamma', scale=False, prior=gamma(1, 0.0004))
   + iid(age, year, name='epsilon', prior=gamma(1, 0.0002))"""
+CURVED_TREND = "deaths ~ C(age) + I((year - 2000) / 10) + I(((year - 2000) / 10)**2) + iid(age, year)"
 ABRIDGED = np.r_[0, 1, 5:100:5]
 
 
@@ -71,6 +72,8 @@ def choice():
     sweden = third_party("hmd/SWE.csv.gz").query("1970 <= year <= 2023 and age <= 100")
     yield "lasting slopes", "USA male", nation("USA male"), LASTING_SLOPES, 51
     yield "lasting slopes", "SWE female", nation("SWE female", True), LASTING_SLOPES, 51
+    for name in ("NLD male", "EST male", "HUN male", "POL male", "DNK female", "JPN female"):
+        yield "curved trend", name, nation(name, True), CURVED_TREND, 51
     yield "reverting trend", "SWE by sex", sweden, REVERTING_TREND, 50
     yield "apc", "England and Wales 55-89", england, inlapy.models.apc(), 50
     for name, table in provinces("42 female", "44 male", "05 female"):
@@ -91,6 +94,8 @@ def check():
         yield "steady old ages", name, table, STEADY_OLD_AGES, 51
         yield "lasting slopes", name, table, LASTING_SLOPES, 51
         yield "lee-carter", name, table, inlapy.models.lee_carter(), 51
+    for name in ("BEL male", "ESP male", "GBR male", "FRA female", "NZL female", "PRT female"):
+        yield "curved trend", name, nation(name, True), CURVED_TREND, 51
     for name, table in (*cancers("japan", 10), *cancers("liver_registries", 10)):
         yield "fading trend", name, table, FADING_TREND, 20
     for name, table in provinces("40 female", "34 male", "16 female", "19 female"):

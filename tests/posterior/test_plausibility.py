@@ -160,6 +160,31 @@ def test_life_expectancy_that_turns_against_its_trend():
     assert forecast(fitted(formula, made_up(lambda age, t: -11 + 0.095 * age + 0.01 * t)), 30) == ""
 
 
+def test_life_expectancy_that_gains_faster_than_any_has():
+    def log_rate(age, t):
+        return -10.5 + 0.095 * age - 0.005 * t - 0.0003 * t**2
+
+    ages, years = np.arange(50, 200, 0.01), np.arange(2020, 2070)
+    alive = np.exp(-0.01 * np.exp(log_rate(ages[:, None], years - 1990)).cumsum(axis=0))
+    life = 0.01 * alive.sum(axis=0)
+    first = years[10:][life[10:] - life[:-10] > 4][0]
+    table = made_up(log_rate, ages=range(50, 111))
+    speeding = fitted("deaths ~ age + I(year - 1990) + I((year - 1990)**2)", table)
+    assert start(forecast(speeding, 50), "gains more than 4 years") == pytest.approx(first, abs=2)
+    assert forecast(speeding, int(first) - 2023) == ""
+
+
+def test_a_population_that_is_far_behind_may_catch_up_fast():
+    def log_rate(age, t):
+        return np.where(age < 65, -2.0 - 0.07 * t, -10.2 + 0.095 * age)
+
+    ages = np.arange(30, 120, 0.01)
+    now, later = (30 + 0.01 * np.exp(-0.01 * np.exp(log_rate(ages, t)).cumsum()).sum() for t in (30, 40))
+    assert now + 4 < later < 80
+    fit = fitted("deaths ~ C(age) + C(age):I(year - 1990)", made_up(log_rate, ages=range(30, 100, 5)))
+    assert forecast(fit, 20) == ""
+
+
 def test_rates_that_run_away():
     formula = "deaths ~ age + I(year - 1990)"
     rising = fitted(formula, made_up(lambda age, t: -14 + 0.06 * age + 0.1 * t))

@@ -41,6 +41,11 @@ KEPT_BY_ONE_CAUSE = 0.7
 CLEAR_GAIN = 1.0
 LARGEST_LOSS = 0.5
 LONG_DECLINE = 10
+# Years that life expectancy may gain in a decade, once the mean age at death has passed the second number. The world's
+# record has risen by 2.5 a decade (Oeppen and Vaupel, 2002), and only populations far behind it have kept up more.
+LARGEST_DECADE_GAIN = 4
+HIGH_AGE_AT_DEATH = 80
+DECADE = 10
 # Three standard errors of a median of normal draws, as a share of their 95% interval's width.
 MEDIAN_NOISE = 3 * 1.25 / (3.92 * DRAWS**0.5)
 # Among several populations, one with fewer events than this in all is a few empty cells, which nobody publishes alone.
@@ -77,6 +82,7 @@ def on_outlook(outlook: Outlook, panel: Panel) -> Iterator[Finding]:
     if outlook.expectancy is not None:
         yield from _on_all_causes(outlook, outlook.expectancy, panel)
         if panel.counts_years:
+            yield from _on_gain(outlook, outlook.expectancy)
             yield from _on_decline(outlook, outlook.expectancy)
 
 
@@ -104,6 +110,14 @@ def _on_all_causes(outlook: Outlook, life: Summary, panel: Panel) -> Iterator[Fi
     younger = outlook.rates[:, outlook.population.ages < OLDEST_BELOW_ONE]
     problem = f"the rate at some age under {OLDEST_BELOW_ONE} is more than one death per person-year"
     yield from _from_first(outlook, younger.max(axis=1, initial=0) > 1, "level", problem)
+
+
+def _on_gain(outlook: Outlook, life: Summary) -> Iterator[Finding]:
+    age_at_death = outlook.population.ages[0] + life.median
+    decade_before = np.interp(outlook.times - DECADE, outlook.times, age_at_death)
+    gain = age_at_death - np.maximum(decade_before, HIGH_AGE_AT_DEATH)
+    problem = f"life expectancy is already high, yet gains more than {LARGEST_DECADE_GAIN} years in a decade"
+    yield from _from_first(outlook, gain > LARGEST_DECADE_GAIN, "gain", problem)
 
 
 def _on_decline(outlook: Outlook, life: Summary) -> Iterator[Finding]:
