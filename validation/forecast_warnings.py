@@ -74,6 +74,8 @@ def choice():
     yield "lasting slopes", "SWE female", nation("SWE female", True), LASTING_SLOPES, 51
     for name in ("NLD male", "EST male", "HUN male", "POL male", "DNK female", "JPN female"):
         yield "curved trend", name, nation(name, True), CURVED_TREND, 51
+    for name in ("USA male", "EST male"):
+        yield "cbd at all ages", name, nation(name, True), inlapy.models.cbd(), 5
     yield "reverting trend", "SWE by sex", sweden, REVERTING_TREND, 50
     yield "apc", "England and Wales 55-89", england, inlapy.models.apc(), 50
     for name, table in provinces("42 female", "44 male", "05 female"):
@@ -94,6 +96,7 @@ def check():
         yield "steady old ages", name, table, STEADY_OLD_AGES, 51
         yield "lasting slopes", name, table, LASTING_SLOPES, 51
         yield "lee-carter", name, table, inlapy.models.lee_carter(), 51
+        yield "cbd at all ages", name, table, inlapy.models.cbd(), 5
     for name in ("BEL male", "ESP male", "GBR male", "FRA female", "NZL female", "PRT female"):
         yield "curved trend", name, nation(name, True), CURVED_TREND, 51
     for name, table in (*cancers("japan", 10), *cancers("liver_registries", 10)):

@@ -160,6 +160,28 @@ def test_life_expectancy_that_turns_against_its_trend():
     assert forecast(fitted(formula, made_up(lambda age, t: -11 + 0.095 * age + 0.01 * t)), 30) == ""
 
 
+def test_a_forecast_that_starts_above_the_fit():
+    table = made_up(lambda age, t: -10.5 + 0.095 * age - 0.015 * t - 1.5 * age.between(50, 84), ages=range(0, 100, 5))
+    # What a line misses goes into the error term, which the forecast forgets.
+    line = fitted("deaths ~ age + I(year - 1990) + iid(age, year)", table)
+    assert start(forecast(line, 1), "years above its last fitted value") == 2020
+    assert forecast(fitted("deaths ~ C(age) + I(year - 1990) + iid(age, year)", table), 1) == ""
+
+
+def test_a_model_for_old_ages_starts_below_the_fit_at_all_ages():
+    women = inlapy.datasets.load("denmark_mortality").query("sex == 'female' and year < 1990")
+    table = women.groupby([women["age"] // 5 * 5, "year"])[["deaths", "exposure"]].sum().reset_index()
+    assert start(forecast(fitted(inlapy.models.cbd(), table), 1), "years below its last fitted value") == 1990
+    assert forecast(fitted(inlapy.models.cbd(), table.query("age >= 60")), 1) == ""
+
+
+def test_neither_a_rebound_nor_a_population_that_ends_early_is_a_jump():
+    shocked = made_up(lambda age, t: -10.5 + 0.095 * age - 0.015 * t + 0.4 * (t == 29))
+    assert forecast(fitted("deaths ~ age + I(year - 1990) + iid(year)", shocked), 1) == ""
+    both = pd.concat([made_up().assign(region="A"), made_up().query("year < 2000").assign(region="B")])
+    assert forecast(fitted("deaths ~ region + age + I(year - 1990)", both.reset_index(drop=True)), 1) == ""
+
+
 def test_life_expectancy_that_gains_faster_than_any_has():
     def log_rate(age, t):
         return -10.5 + 0.095 * age - 0.005 * t - 0.0003 * t**2
@@ -215,7 +237,7 @@ def test_the_model_in_use_is_never_advised():
 def test_the_rough_life_table_agrees_with_quadrature(last):
     ages = np.arange(60.0, last + 1)
     rates = np.exp(-11.5 + 0.1 * (ages + 0.5))
-    population = Population("", np.arange(len(ages)), ages, rates, rates, rates, False, 1, 1)
+    population = Population("", np.arange(len(ages)), ages, rates, rates[:, None], 2019, False, 1)
     exact = quad(lambda x: np.exp(-np.exp(-11.5 + 6) * np.expm1(0.1 * x) / 0.1), 0, 80)[0]
     assert life_expectancy(population, rates) == pytest.approx(exact, abs=0.3)
     assert is_all_causes(population)

@@ -62,20 +62,36 @@ def _ordered_columns(model: Model) -> set[str]:
 class Population:
     """Its `series` are in order of age. `ages` are NaN unless each has a numeric age of its own.
 
-    `weights` are the series' shares of the recent exposure. `early` and `recent` are their fitted rates at the two ends
-    of the table. `highest` is the greatest overall rate of any fitted period, and `events` the observed total.
-    `is_open` says that the last series holds all the older ages too.
+    `weights` are the series' shares of the recent exposure, and `rates` their fitted rates in each period. `last` is
+    the period in which their observations typically end, and `events` their observed total. `is_open` says that the
+    last series holds all the older ages too.
     """
 
     name: str
     series: Integers
     ages: Floats
     weights: Floats
-    early: Floats
-    recent: Floats
+    rates: Floats
+    last: float
     is_open: bool
-    highest: float
     events: float
+
+    @cached_property
+    def early(self) -> Floats:
+        return np.exp(np.log(self.rates[:, : _end_periods(self.rates)]).mean(axis=1))
+
+    @cached_property
+    def recent(self) -> Floats:
+        return np.exp(np.log(self.rates[:, -_end_periods(self.rates) :]).mean(axis=1))
+
+    @property
+    def highest(self) -> float:
+        """The greatest overall rate of any fitted period."""
+        return float((self.weights @ self.rates).max())
+
+
+def _end_periods(cells: Floats) -> int:
+    return max(1, round(END_SHARE * cells.shape[1]))
 
 
 class Panel:
@@ -139,16 +155,18 @@ class Panel:
         rates, exposures, events = self._fitted_cells()
         labels = self.labels[rates.notna().any(axis=1)]
         # A series that lacks some periods takes those nearest to them.
-        logs, sizes = (cells.ffill(axis=1).bfill(axis=1).to_numpy() for cells in (np.log(rates), exposures))
+        filled, sizes = (cells.ffill(axis=1).bfill(axis=1).to_numpy() for cells in (rates, exposures))
         groups = labels.groupby(self.population_keys or np.zeros(len(labels)), sort=False, dropna=False, observed=True)
-        return [self._population(own, logs, sizes, events) for _, own in groups]
+        ends = np.where(rates.notna(), rates.columns, -np.inf).max(axis=1)
+        return [self._population(own, filled, sizes, events, ends) for _, own in groups]
 
-    def _population(self, labels: pd.DataFrame, logs: Floats, sizes: Floats, events: Floats) -> Population:
+    def _population(
+        self, labels: pd.DataFrame, rates: Floats, sizes: Floats, events: Floats, ends: Floats
+    ) -> Population:
         ages = self._ages(labels)
         order = np.argsort(ages, kind="stable")
         series, ages = labels.index.to_numpy()[order], ages[order]
-        count = max(1, round(END_SHARE * logs.shape[1]))
-        weights = sizes[series, -count:].sum(axis=1) / sizes[series, -count:].sum()
+        recent_sizes = sizes[series, -_end_periods(sizes) :].sum(axis=1)
         if "age_width" in labels:
             is_open = bool(np.isinf(pd.to_numeric(labels["age_width"], errors="coerce")).any())
         else:
@@ -157,11 +175,10 @@ class Panel:
             name=" ".join(f"{key} {label_text(labels[key].iloc[0])}" for key in self.population_keys),
             series=series,
             ages=ages if (np.diff(ages) > 0).all() else np.full(len(series), np.nan),
-            weights=weights,
-            early=np.exp(logs[series, :count].mean(axis=1)),
-            recent=np.exp(logs[series, -count:].mean(axis=1)),
+            weights=recent_sizes / recent_sizes.sum(),
+            rates=rates[series],
+            last=float(np.median(ends[series])),
             is_open=is_open,
-            highest=float((weights @ np.exp(logs[series])).max()),
             events=float(events[series].sum()),
         )
 

@@ -41,6 +41,10 @@ KEPT_BY_ONE_CAUSE = 0.7
 CLEAR_GAIN = 1.0
 LARGEST_LOSS = 0.5
 LONG_DECLINE = 10
+# Years by which the forecast's first life expectancy may leave the fitted ones, and how many more for each year between
+# them. A hard winter moves it by less than the first, and few populations have gained faster than the second.
+LARGEST_JUMP = 1.0
+JUMP_A_YEAR = 0.5
 # Years that life expectancy may gain in a decade, once the mean age at death has passed the second number. The world's
 # record has risen by 2.5 a decade (Oeppen and Vaupel, 2002), and only populations far behind it have kept up more.
 LARGEST_DECADE_GAIN = 4
@@ -82,6 +86,7 @@ def on_outlook(outlook: Outlook, panel: Panel) -> Iterator[Finding]:
     if outlook.expectancy is not None:
         yield from _on_all_causes(outlook, outlook.expectancy, panel)
         if panel.counts_years:
+            yield from _on_jump_off(outlook, outlook.expectancy)
             yield from _on_gain(outlook, outlook.expectancy)
             yield from _on_decline(outlook, outlook.expectancy)
 
@@ -110,6 +115,19 @@ def _on_all_causes(outlook: Outlook, life: Summary, panel: Panel) -> Iterator[Fi
     younger = outlook.rates[:, outlook.population.ages < OLDEST_BELOW_ONE]
     problem = f"the rate at some age under {OLDEST_BELOW_ONE} is more than one death per person-year"
     yield from _from_first(outlook, younger.max(axis=1, initial=0) > 1, "level", problem)
+
+
+def _on_jump_off(outlook: Outlook, life: Summary) -> Iterator[Finding]:
+    """An error term can hide a misfit that the forecast then shows. A rebound from a shock is no such jump."""
+    population = outlook.population
+    fitted = life_expectancy(population, population.rates)
+    allowed = LARGEST_JUMP + JUMP_A_YEAR * (outlook.times[0] - population.last)
+    if not fitted[-1] - allowed <= life.median[0] <= fitted.max() + allowed:
+        jump = life.median[0] - fitted[-1]
+        problem = (
+            f"life expectancy starts {abs(jump):.1f} years {'above' if jump > 0 else 'below'} its last fitted value"
+        )
+        yield Finding("jump", float(outlook.times[0]), problem, population)
 
 
 def _on_gain(outlook: Outlook, life: Summary) -> Iterator[Finding]:
