@@ -126,7 +126,7 @@ def on_japan(budget=100):
     return against_mcmc("Japan", inlapy.models.liu(group="sex"), japan(width=5).query("year <= 2000"), {}, budget)
 
 
-def on_australia(budget=240):
+def on_australia(budget=2400):
     return against_mcmc("Australia", *liu_tables.australia(), budget)
 
 
