@@ -81,14 +81,14 @@ def many_groups():
 
 
 def timed_factorisations():
-    """Makes the solver add up the time of its factors and selected inverses."""
+    """Makes the solver add up the processor time of its factors and selected inverses, in whichever thread."""
     spent = [0.0]
 
     def timed(method):
         def wrapper(*arguments):
-            started = time.perf_counter()
+            started = time.thread_time()
             result = method(*arguments)
-            spent[0] += time.perf_counter() - started
+            spent[0] += time.thread_time() - started
             return result
 
         return wrapper
@@ -104,16 +104,16 @@ def measure(name, repeats, *arguments):
     inlapy.fit(warm_formula, warm_table, **warm_options)
     (formula, table, options), spent, runs = globals()[name](*arguments), timed_factorisations(), []
     for _ in range(int(repeats)):
-        spent[0], started = 0.0, time.perf_counter()
+        spent[0], started, used = 0.0, time.perf_counter(), time.process_time()
         fit = inlapy.fit(formula, table, **options)
         _ = list(fit.effects.values()), fit.hyperparameters
-        runs.append((time.perf_counter() - started, spent[0]))
+        runs.append((time.perf_counter() - started, spent[0] / (time.process_time() - used)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    seconds, factorising = min(runs)
+    seconds, factor_share = min(runs)
     result = {
         "seconds": seconds,
         "megabytes": peak,
-        "factor_share": factorising / seconds,
+        "factor_share": factor_share,
         "reliable": fit.diagnostics.reliable,
     }
     if "true_log_rate" in table:
