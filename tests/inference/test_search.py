@@ -1,7 +1,9 @@
 """The search for the highest mode, and the map around it."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.signal import argrelmax
 
 from inlapy import datasets, models
 from inlapy.fitting import build_model
@@ -13,7 +15,8 @@ from inlapy.inference.integration.profiles import Profiles
 from inlapy.inference.integration.transport import TransportMap
 from inlapy.inference.modes import search
 from inlapy.inference.modes.optimiser import maximise
-from inlapy.inference.modes.start import first_conditional
+from inlapy.inference.modes.restarts import prior_modes
+from inlapy.inference.modes.start import first_conditional, widest_theta
 from inlapy.support.threads import quiet_numerics
 from validation.problems import grouped
 from validation.simulations import liu_spatial
@@ -44,6 +47,50 @@ def test_random_starts_find_a_mode_that_no_reversal_leads_to():
     best, other = (mode.centre for mode in modes[:2])
     assert other.value > best.value - 1
     assert search.separation(other.field, best) > LEAST_SEPARATION
+
+
+def group_means(count, sd, error):
+    """Means with a known error, under R-INLA's default prior, whose mode lies at an sd of 0.007."""
+    means = np.random.default_rng(0).normal(size=count)
+    table = pd.DataFrame({"group": range(count), "y": means / means.std(ddof=1) * np.hypot(sd, error)})
+    formula = "y ~ 1 + iid(group, prior=gamma(1, 5e-5))"
+    return Target.of(build_model(formula, table, family=f"gaussian(prior=fixed(sd={error}))"))
+
+
+@pytest.mark.parametrize("start", [0.007, 0.6])
+def test_either_mode_under_a_steep_prior_leads_to_the_other(start):
+    count, sd, error = 20, 0.6, 0.45
+    grid = np.geomspace(0.001, 3, 5000)
+    variance, precision = grid**2 + error**2, grid**-2
+    log_likelihood = -(count - 1) / 2 * (np.log(variance) + (sd**2 + error**2) / variance)
+    exact = grid[argrelmax(log_likelihood + np.log(precision) - 5e-5 * precision)]
+
+    first = maximise(first_conditional(group_means(count, sd, error), np.log([start])))
+    found = sorted(np.exp(mode.centre.theta[0]) for mode in search.find_modes(first))
+    assert len(exact) == 2
+    assert found == pytest.approx(exact, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", [3, 5])
+def test_noise_that_its_prior_holds_at_zero_is_searched_from_a_large_sd(seed):
+    """The walk can pass through every point, so one mode has no noise. The other lies near the truth."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame({"t": range(100), "y": np.cumsum([0, *rng.normal(0, 0.3, 99)]) + rng.normal(0, 0.2, 100)})
+    formula = "y ~ 1 + rw1(t, scale=False, prior=gamma(1, 5e-5))"
+    model = build_model(formula, table, family="gaussian(prior=gamma(1, 5e-5))")
+    found = [np.exp(mode.centre.theta) for mode in search.find_modes(maximise(first_conditional(Target.of(model))))]
+    assert any(noise < 0.01 for _, noise in found)
+    assert any(sds == pytest.approx([0.3, 0.2], rel=0.25) for sds in found)
+
+
+def test_a_small_sd_that_the_data_fix_is_not_searched_again_from_a_large_one():
+    steps = np.random.default_rng(0).normal(0, 0.007, 2000)
+    table = pd.DataFrame({"t": range(len(steps)), "y": np.cumsum(steps)})
+    formula = "y ~ 1 + rw1(t, scale=False, prior=gamma(1, 5e-5))"
+    model = build_model(formula, table, family="gaussian(prior=fixed(sd=0.001))")
+    centre = maximise(first_conditional(Target.of(model))).centre
+    assert widest_theta(centre.target)[0] > centre.theta[0] + 1
+    assert not list(prior_modes(centre))
 
 
 def test_the_value_does_not_depend_on_where_newton_stops():

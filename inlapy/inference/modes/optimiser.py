@@ -76,7 +76,9 @@ def maximise(
         step = _two_loops(gradient, hessian_diagonal(current), history)
         expected = float(gradient @ step) / 2
         margin = EARLY_RISE_MARGIN if steps < EARLY_STEPS else RISE_MARGIN
-        if abandon and abandon(current, current.value + RISE_MULTIPLE * max(expected, rise) + margin):
+        # A step has a limited length, so from a distant start the expected rise bounds nothing.
+        bound = current.value + RISE_MULTIPLE * max(expected, rise) + margin if steps else np.inf
+        if abandon and abandon(current, bound):
             return Mode(current, converged=False, abandoned=True)
         if expected < (CONVERGED_RISE if rise < LARGE_LAST_RISE else SURELY_CONVERGED_RISE):
             return Mode(current, converged=True)

@@ -12,7 +12,7 @@ from inlapy.inference.gaussian.conditional import Conditional
 from inlapy.inference.gaussian.joint import Field, Joint
 from inlapy.inference.gaussian.target import Target
 from inlapy.inference.modes.optimiser import hessian_diagonal, prior_curvatures
-from inlapy.inference.modes.start import first_theta, form_sizes, nodes_of, normalised_forms, refit
+from inlapy.inference.modes.start import first_theta, form_sizes, nodes_of, normalised_forms, refit, widest_theta
 from inlapy.linalg import NotPositiveDefinite
 from inlapy.support.arrays import Booleans, Floats, Integers
 
@@ -76,17 +76,18 @@ def prior_modes(centre: Conditional) -> Starts:
     """A prior that is steep below its mode, such as a gamma on the precision, can hold a mode there against the data.
 
     So an sd that lies well above its prior's mode starts from there, and one that its prior may be holding starts from
-    its first value.
+    the largest sd that its term could have. From a smaller one the search may fall back into the prior's mode.
     """
     hyperparameters = centre.model.hyperparameters
-    first = first_theta(centre.target)
-    prior_shares = prior_curvatures(centre) / hessian_diagonal(centre)[: len(first)]
+    widest = widest_theta(centre.target)
+    prior_shares = prior_curvatures(centre) / hessian_diagonal(centre)[: len(widest)]
     thetas: dict[tuple[str, str], Floats] = {}
     for place, (label, prior) in enumerate(zip(hyperparameters.labels, hyperparameters.priors, strict=True)):
         if label.is_scale and prior.log_density(prior.centre - STEEP_DISTANCE)[1] > STEEP_SLOPE:
             is_above = centre.theta[place] > prior.centre + LEAST_MOVE
-            may_be_held = prior_shares[place] > LEAST_PRIOR_SHARE
-            start = prior.centre if is_above else first[place]
+            # The likelihood's rough curvature counts every row, even where the terms leave no residual to measure.
+            may_be_held = label.term == "likelihood" or prior_shares[place] > LEAST_PRIOR_SHARE
+            start = prior.centre if is_above else widest[place]
             if (is_above or may_be_held) and abs(start - centre.theta[place]) > LEAST_MOVE:
                 # A term's groups move together.
                 theta = thetas.setdefault((label.term, label.parameter), centre.theta.copy())

@@ -58,23 +58,52 @@ def first_theta(target: Target) -> Floats:
     return target.clip(theta)
 
 
-def _first_sds(target: Target) -> dict[str, float]:
+def widest_theta(target: Target) -> Floats:
+    """Each scale at the sd with which it alone would explain the crude predictor, which is the most it could need."""
+    hyperparameters = target.model.hyperparameters
+    sds = _widest_sds(target)
+    theta = np.array([prior.centre for prior in hyperparameters.priors])
+    for place, label in enumerate(hyperparameters.labels):
+        if label.is_scale:
+            theta[place] = np.log(sds.get(label.term, _spread(target)))
+    return target.clip(theta)
+
+
+def _spread(target: Target) -> float:
+    likelihood = target.model.likelihood
+    return float(np.std(likelihood.guess[likelihood.observed])) or 1.0
+
+
+def _widest_sds(target: Target) -> dict[str, float]:
+    """A normalised factor's is as large as its mean."""
     model = target.model
-    spread = float(np.std(model.likelihood.guess[model.likelihood.observed])) or 1.0
+    spread = _spread(target)
     sizes = np.sqrt((target.predictor.constants**2).mean(axis=0))
-    # Forms 1 and 2 are the first product, which is taken to be the common one.
-    grouped = [term.form for term in model.terms if term.by and term.form > 2]
-    own_products = {*grouped, *map(partner, grouped)}
     sds = {}
     for term in model.terms:
         loading = np.sqrt((term.loadings(model.frame) ** 2).sum(axis=1).mean()) or 1.0
         if term.form in normalised_forms(target.predictor):
-            sds[term.name] = NORMALISED_SHARE * sizes[term.form] / loading
+            sds[term.name] = sizes[term.form] / loading
             continue
         if term.form:
             loading *= sizes[partner(term.form)]
-        share = OWN_PRODUCT_SHARE if term.form in own_products else TERM_SHARE
-        sds[term.name] = spread / loading * (ROW_EFFECT_SHARE if term is model.row_effect else share)
+        sds[term.name] = spread / loading
+    return sds
+
+
+def _first_sds(target: Target) -> dict[str, float]:
+    model = target.model
+    # Forms 1 and 2 are the first product, which is taken to be the common one.
+    grouped = [term.form for term in model.terms if term.by and term.form > 2]
+    own_products = {*grouped, *map(partner, grouped)}
+    sds = _widest_sds(target)
+    for term in model.terms:
+        if term.form in normalised_forms(target.predictor):
+            sds[term.name] *= NORMALISED_SHARE
+        elif term is model.row_effect:
+            sds[term.name] *= ROW_EFFECT_SHARE
+        else:
+            sds[term.name] *= OWN_PRODUCT_SHARE if term.form in own_products else TERM_SHARE
     return sds
 
 
