@@ -90,6 +90,17 @@ def decimal_years(dates: Dates) -> Floats:
     return 1970 + years.astype(float) + (dates - start) / ((years + 1).astype("datetime64[D]") - start)
 
 
+def date_at(decimal_year: float) -> Dates:
+    """The day that holds this time, as `decimal_years` counts it."""
+    whole = np.datetime64(int(np.floor(decimal_year)) - 1970, "Y")
+    start, end = np.array([whole, whole + 1], dtype="datetime64[D]")
+    return np.array(start + int(round(decimal_year % 1 * (end - start).astype(float), 6)))
+
+
+def year(dates: Dates) -> Floats:
+    return 1970 + dates.astype("datetime64[Y]").astype(float)
+
+
 def month(dates: Dates) -> Floats:
     return dates.astype("datetime64[M]").astype(float) % 12 + 1
 

@@ -23,7 +23,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Floats]]] = {
     "maximum": (2, np.maximum),
     "minimum": (2, np.minimum),
 }
-_OF_DATES = {"month": dates.month, "week": dates.week, "weekday": dates.weekday}
+_OF_DATES = {"year": dates.year, "month": dates.month, "week": dates.week, "weekday": dates.weekday}
 FUNCTIONS = (*_FUNCTIONS, "mean", *_OF_DATES)
 _OPERATIONS: dict[str, Callable[..., Floats]] = {
     "+": lambda *summands: reduce(np.add, summands),

@@ -1,6 +1,5 @@
 """What a job will do as it was told, but its author may not have meant."""
 
-import numpy as np
 import pandas as pd
 
 from inlapy.formula.frame import columns_in
@@ -10,9 +9,6 @@ from inlapy.jobs.job import Job
 from inlapy.mortality.life_tables.causes import could_be_all_causes
 from inlapy.plots.wording import NEUTRAL, events_of
 from inlapy.posterior.fit import Fit
-
-# A population seldom changes by this share in one period, unless it has changed nearly as fast before.
-LARGE_STEP = 0.1
 
 
 def cautions_on(job: Job, table: pd.DataFrame) -> list[str]:
@@ -28,25 +24,6 @@ def cautions_on(job: Job, table: pd.DataFrame) -> list[str]:
     if "exposure" in table and "exposure" not in used and not is_scaled:
         notes.append("The formula does not use the column exposure, so its rates are counts. See --exposure.")
     return notes
-
-
-def population_jump(fitted: pd.DataFrame, forecast: pd.DataFrame | None) -> list[str]:
-    """A future population in other units, or for longer periods, would pass for growth in the projected numbers."""
-    if forecast is None or not all({"year", "exposure"} <= set(own.columns) for own in (fitted, forecast)):
-        return []
-    past, later = (own.groupby("year")["exposure"].agg(["sum", "count"]) for own in (fitted, forecast))
-    sizes = past["sum"][past["sum"] > 0]
-    if len(sizes) < 2 or past["count"].iloc[-1] != later["count"].iloc[0] or not past["sum"].iloc[-1]:
-        return []
-    step = later["sum"].iloc[0] / sizes.iloc[-1] - 1
-    usual = np.abs(sizes.pct_change()).max()
-    if abs(step) < max(LARGE_STEP, 2 * usual):
-        return []
-    return [
-        f"The future population starts {abs(step):.0%} {'above' if step > 0 else 'below'} that of the last fitted "
-        f"period, while the fitted one never changed by more than {usual:.1%} in a period. The projected numbers "
-        "include this step. Check that both are person-years for the same people and length of period."
-    ]
 
 
 def advice_on(job: Job, fit: Fit) -> list[str]:

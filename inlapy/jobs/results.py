@@ -12,7 +12,7 @@ import scipy
 
 from inlapy.errors import InlapyWarning
 from inlapy.fitting import fit
-from inlapy.jobs.cautions import advice_on, cautions_on, population_jump
+from inlapy.jobs.cautions import advice_on, cautions_on
 from inlapy.jobs.events import choose_events
 from inlapy.jobs.inputs import Inputs, choose_model, periods_ahead
 from inlapy.jobs.job import Job
@@ -57,8 +57,7 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
     cautions = [str(warning.message) for warning in caught if warning.category is InlapyWarning]
     cautions += [note for table in tables.values() for note in table.attrs.get("notes", [])]
     notes = [*inputs.notes, *cautions_on(job, inputs.table), *result.diagnostics.notes, *cautions, *notes]
-    jump = population_jump(result.data, tables.get("forecast"))
-    notes = list(dict.fromkeys([*notes, *jump, *advice_on(job, result)]))
+    notes = list(dict.fromkeys([*notes, *advice_on(job, result)]))
     doubts = forecast_warnings(ahead, tables.get("forecast"), job.time)
     return Results(result, tables | derived, summarise(result, notes, doubts) | {"events": events})
 

@@ -17,6 +17,8 @@ from inlapy.support.limits import MAX_LEVELS
 
 # A spacing is a whole number of steps if it is this close to one.
 GRID_TOLERANCE = 1e-6
+# New levels are drawn with dense algebra. An index that would take more steps than this is no sequence of periods.
+MOST_STRIDES = 1000
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,19 @@ class Axis:
         """The next values, each `last_step` after the one before."""
         return tidy_numbers(self.values[-1] + self.last_step * np.arange(1, count + 1))
 
-    def widened(self, new: Floats, name: str) -> "Axis":
-        """With the new values, and the grid continued as far as they reach."""
+    def widened(self, new: Floats, name: str, stride: float) -> "Axis":
+        """With the new values, and the grid continued as far as they reach.
+
+        Any other axis is continued in steps of `stride`, so that a distant level has the same distribution whether or
+        not those before it were asked for. One long step would overstate the variance of a second-order walk.
+        """
         values = np.union1d(self.values, new)
         if self.step is None:
-            return Axis(values, None)
+            strides = (values[-1] - self.values[-1]) / stride
+            between = self.values[-1] + stride * np.arange(
+                1, strides - GRID_TOLERANCE if strides <= MOST_STRIDES else 0
+            )
+            return Axis(np.union1d(values, tidy_numbers(between)), None)
         held = Axis(values, self.step).distance(self.values[0])
         check_level_count(held[-1] - held[0], name, f" from {values[0]:g} to {values[-1]:g}")
         gaps = np.setdiff1d(np.arange(np.ceil(held[0]), held[-1]), held)

@@ -119,6 +119,11 @@ class Series(Prior):
     def mean(self) -> Floats:
         return np.concatenate([self.trend() @ self._normals[0], self._normals[0]])
 
+    @property
+    def stride(self) -> float:
+        """The spacing of the levels that follow the fitted ones."""
+        return self.axis.last_step if len(self.axis.values) > 1 else np.inf
+
     def widened(self, axis: Axis) -> "Series":
         wider = copy.copy(self)
         wider.axis = axis
@@ -133,7 +138,7 @@ class Series(Prior):
         if self.categories:
             return super().extension(frame)
         wanted = self._positions(frame)
-        wider = self.widened(self.axis.widened(wanted, self.call.text))
+        wider = self.widened(self.axis.widened(wanted, self.call.text, self.stride))
         values = wider.axis.values
         fitted = np.isin(values, self.axis.values)
         later = values > self.axis.values[-1]

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from inlapy.formula.dates import date_at, decimal_years
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.formula.options import computed, number, option, positive
 from inlapy.formula.syntax import Node
 from inlapy.hyperpriors import read_bounded_prior
-from inlapy.latent.levels import check_level_count
+from inlapy.latent.levels import check_level_count, positions_of, read_calendar
 from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import Context, Prior, with_scale
 from inlapy.latent.splines import Splines
@@ -25,6 +26,8 @@ DEFAULT_LASTING = "10"
 AFTERSHOCK = 0.5
 # A smaller share of the sd changes no rate, and would cost digits.
 LEAST_DISTURBANCE = 0.003
+# In periods. A time this near the start of one is at its start, as a week is when written as a fraction of its year.
+ROUNDING = 1e-3
 
 
 class Shock(Prior, name="shock"):
@@ -34,7 +37,8 @@ class Shock(Prior, name="shock"):
     `last` and then dies away, so the shock is free while it lasts, and afterwards fades at an uncertain rate, as in
     Goes, Barigou and Leucht (2025). The entries of e are standard normal, with correlation exp(-distance / reach).
 
-    h is the table's spacing of time at the shock. The levels are the u_k in each period, fitted or still to come.
+    h is the table's shortest spacing of time from the shock on. The levels are the u_k in each period, fitted or still
+    to come.
     """
 
     options = (*REQUIRED, "rho", "lasting")
@@ -49,35 +53,56 @@ class Shock(Prior, name="shock"):
             raise call.options["last"].error("A shock cannot end before it begins.")
         self.parameters["rho"] = read_bounded_prior(option(call, "rho", DEFAULT_RHO_PRIOR), "rho", 0, 1)
         lasting = positive(option(call, "lasting", DEFAULT_LASTING), "lasting=")
-        self.start, self.step = self._first_period(context.frame, first)
-        count = math.floor((last + lasting - self.start) / self.step) + 1
+        self.calendar = read_calendar(call, context.frame, self.indices[1])
+        self.start, self.step = computed(call, "first_period", lambda: self._first_period(context.frame, first))
+        count = max(int(self._periods_at(self._position(last + lasting))), 0) + 1
         check_level_count(count, call.text)
-        self.times = tidy_numbers(self.start + self.step * np.arange(count))
+        starts = self.start + self.step * np.arange(count)
+        self.times = tidy_numbers(decimal_years(self.calendar.dates(starts)) if self.calendar else starts)
         self.splines = Splines(call, context.frame, count)
         self.levels = np.tile(self.splines.middles, count), np.repeat(self.times, len(self.splines))
         dying = AFTERSHOCK ** np.maximum(self.times - last, 0)
         disturbances = computed(call, "disturbances", lambda: np.maximum(dying, LEAST_DISTURBANCE))
         self.penalties = _autoregression(disturbances).kron(self.splines.penalties)
 
+    def _position(self, time: float) -> Floats:
+        """Dates are counted in the table's days, weeks or months, since those differ in length as shares of a year."""
+        return self.calendar.count(date_at(time)) if self.calendar else np.array(time)
+
     def _first_period(self, frame: Frame, first: float) -> tuple[float, float]:
-        """The start and the length of the period that holds `first`, on the table's times or their continuation."""
-        times = np.unique(tidy_numbers(frame.numbers(self.indices[1])))
+        """The start of the first period that ends after `first`, and the shortest spacing from there on.
+
+        It is one of the table's periods, or one that is missing from the table or follows it.
+        """
+        index = self.indices[1]
+        times, rows = np.unique(positions_of(frame, index, self.calendar), return_index=True)
         if len(times) < 2:
-            raise self.call.error(f"A shock needs at least two values of {self.indices[1].text!r}.")
-        # The shorter of the spacings on either side, since a year may be missing from the table at a shock.
-        place = int(np.clip(np.searchsorted(times, first, side="right") - 1, 0, len(times) - 1))
-        step = float(np.diff(times[max(place - 1, 0) : place + 2]).min())
-        return times[place] + step * math.floor(round((first - times[place]) / step, 9)), step
+            raise self.call.error(f"A shock needs at least two values of {index.text!r}.")
+        onset = float(self._position(first))
+        place = max(int(np.searchsorted(times, onset, side="right")) - 1, 0)
+        # The spacing before counts too, since a year may be missing from the table at a shock.
+        step = float(np.diff(times[max(place - 1, 0) :]).min())
+        stated = f"{index.text}_width"
+        width = frame.numeric_column(stated)[rows[place]] if stated in frame.table and not self.calendar else step
+        if times[place] <= onset < times[place] + width:
+            return times[place], step
+        start = times[place] + step * math.floor((onset - times[place]) / step + ROUNDING)
+        has_ended = onset - start >= min(step, width)
+        return start + step * has_ended, step
 
     def weights(self, values: Sequence[float]) -> tuple[Floats, Floats]:
         sd, rho = values
-        kept = rho**self.step
-        change = self.step * rho ** (self.step - 1)
+        length = self.step / self.calendar.year if self.calendar else self.step
+        kept = rho**length
+        change = length * rho ** (length - 1)
         return with_scale(sd, np.array([1, kept**2, -kept]), np.array([0, 2 * kept * change, -change]))
 
+    def _periods_at(self, positions: Floats) -> Floats:
+        return np.floor((positions - self.start) / self.step + ROUNDING)
+
     def _periods(self, frame: Frame) -> Integers:
-        steps = np.round((frame.numbers(self.indices[1]) - self.start) / self.step, 9)
-        return np.clip(np.floor(steps), -1, len(self.times)).astype(np.int64)
+        periods = self._periods_at(positions_of(frame, self.indices[1], self.calendar))
+        return np.clip(periods, -1, len(self.times)).astype(np.int64)
 
     def locate(self, frame: Frame) -> Integers:
         """A row outside the shock points to the nearest period, with loadings of zero."""

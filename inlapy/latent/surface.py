@@ -106,6 +106,10 @@ class _Path(Series):
         """The knots are in the index's own unit, which for dates is the year."""
         self.axis = read_axis(self.call, "index", self._positions(frame), self.call.text)
 
+    @property
+    def stride(self) -> float:
+        return self.step
+
     def steps(self, frame: Frame) -> Floats:
         return np.round((frame.numbers(self.index) - self.last) / self.step, 9)
 

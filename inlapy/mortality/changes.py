@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import DataError, InputError
+from inlapy.formula.frame import Frame
 from inlapy.mortality.arguments import Numbers, age_limits, age_span, number_above, numbers
 from inlapy.mortality.lexis import Lexis
 from inlapy.mortality.rates import Standardised
 from inlapy.mortality.schedules import Batch, ByPopulation, over_periods
 from inlapy.mortality.summaries import VALUE, Drawn, Summaries
-from inlapy.posterior.fit import Fit
+from inlapy.posterior.fit import Fit, internals
+from inlapy.posterior.row_tables import Responses
 from inlapy.support.arrays import Floats
 
 PARTS = ("risk", "ageing", "size", "total")
@@ -135,16 +137,24 @@ class Decomposition(ByPopulation):
             self.cautions.append(f"{lacking} Rows without one are left out.")
         if "year_width" in lexis.table and lexis.table["year_width"].nunique() > 1:
             self.notes.append("The periods differ in length, and the part for size includes any such difference.")
+        model = internals(lexis.fit).model
+        self.responses = Responses.of(model, Frame(lexis.known(years[-1]), model.frame.means))
         self.first_rates: dict[int, Floats] = {}
 
     def add(self, batch: Batch) -> Iterator[Drawn]:
-        for place in np.flatnonzero(np.isin(batch.origins, self.years)):
-            population, rates = batch.populations[place], batch.rates[self.groups, place]
+        for place in np.flatnonzero(np.isin(batch.origins, self.years)).tolist():
+            population, rates = batch.populations[place], self._event_rates(batch, place)[self.groups]
             period = int(np.searchsorted(self.years, batch.origins[place]))
             if period == 0:
                 self.first_rates[population] = rates.copy()
             elif self.is_known[population, period]:
                 yield self._split(population, period, rates)
+
+    def _event_rates(self, batch: Batch, place: int) -> Floats:
+        """Expected events for each unit of exposure, which a zero-inflated family makes fewer than the rates."""
+        assert batch.block is not None
+        cells = batch.block.places.reshape(len(batch.origins), -1)[place]
+        return self.responses[cells].share_at_risk(batch.block.parameters) * batch.rates[:, place]
 
     def _split(self, population: int, period: int, r1: Floats) -> Drawn:
         r0 = self.first_rates[population]
@@ -162,12 +172,13 @@ class Decomposition(ByPopulation):
 class Slopes(ByPopulation):
     """Least-squares slopes of logarithms, sum of (t - mean t) log y / sum of (t - mean t)^2, gathered year by year.
 
-    Each population has those of `years` that it covers.
+    t is the middle of a period. Each population has those of `years` that it covers.
     """
 
     def __init__(self, lexis: Lexis, years: Floats) -> None:
         super().__init__(lexis)
         self.years = years
+        self.middles = lexis.middles(years)
         self.covered = lexis.covers(np.arange(len(lexis.labels))[:, None], years)
         if self.covered.sum(axis=1).max() < 2:
             raise DataError("A trend needs at least two periods.")
@@ -192,7 +203,9 @@ class Slopes(ByPopulation):
             own = self.years[self.covered[population]]
             if len(own) < 2:
                 continue
-            weight = (year - own.mean()) / ((own - own.mean()) ** 2).sum()
+            middles = self.middles[self.covered[population]]
+            centred = middles - middles.mean()
+            weight = centred[np.searchsorted(own, year)] / (centred @ centred)
             self.slopes[population] = self.slopes.get(population, 0.0) + weight * logs[:, place]
             if year == own[-1]:
                 keys = {"population": population, "start": own[0], "end": year, "forecast": year > self.lexis.years[-1]}

@@ -18,10 +18,13 @@ from inlapy.mortality.summaries import VALUE, Drawn, Summaries
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.future import check_rows, periods_in, time_column
 from inlapy.posterior.row_tables import Responses
+from inlapy.posterior.timeline import Timeline
 from inlapy.support.arrays import Booleans, Floats, Integers
 from inlapy.support.tables import as_pandas
 
 By = str | Sequence[str]
+# In years. An age group that ends this little past a limit does so by rounding.
+WIDTH_ROUNDING = 1e-9
 _OWN_COLUMNS = ("forecast", "cells_filled", "observed", "expected", "mean", "sd", "draw", VALUE)
 
 
@@ -52,7 +55,7 @@ def totals(
     """
     summaries = Summaries(fit, draws, quantiles, summarise)
     time = time_column(internals(fit).model, time)
-    rows, notes = _fitted_and_future(fit, forecast, as_pandas(future), time)
+    rows, notes = _fitted_and_future(fit, forecast, as_pandas(future), time, _names(by))
     rows = rows if ages is None else rows[_within(rows, ages)]
     axes = [name for name in (time, "age") if name in rows.columns]
     populations = population_columns(fit, axes)
@@ -163,7 +166,7 @@ class Sums(Measure):
 
     def __init__(self, fit: Fit, rows: pd.DataFrame, by: By) -> None:
         super().__init__()
-        self.by = list(dict.fromkeys([by] if isinstance(by, str) else by or ()))
+        self.by = _names(by)
         for name in self.by:
             if name not in rows.columns:
                 raise InputError("by= takes columns of the table. " + unknown("column", name, rows.columns))
@@ -221,16 +224,13 @@ class Totals(Sums):
 
     def __init__(self, fit: Fit, rows: pd.DataFrame, by: By, time: str = "year") -> None:
         super().__init__(fit, rows, by)
-        counts, fitted = self.counts, fit.data
+        counts = self.counts
         is_future = np.zeros(len(rows), dtype=bool)
         if time in rows.columns:
-            is_future = (rows[time] > fitted[time].max()).to_numpy()
-            sizes = rows.groupby(time).size()
-            if sizes.min() < sizes.max():
-                self.notes.append(
-                    f"The table has {sizes.min():,} rows for {time} {label_text(sizes.idxmin())} and {sizes.max():,} "
-                    f"for {label_text(sizes.idxmax())}. A cell without a row is in no total."
-                )
+            timeline = Timeline(counts.model.frame, time)
+            times = timeline.numbers(rows)
+            is_future = times > np.nanmax(timeline.fitted)
+            self._compare_periods(timeline, times[~is_future], times[is_future])
             self.known.insert(0, "forecast", self.count(is_future) > 0)
         is_filled = np.isnan(counts.observed) & ~is_future & self.is_possible[self.group_of]
         suppressed = int((is_filled & ~np.isnan(counts.low)).sum())
@@ -238,6 +238,21 @@ class Totals(Sums):
             self.notes.append(
                 f"The totals fill in {is_filled.sum() - suppressed:,} missing and {suppressed:,} suppressed counts "
                 "from the model. The column observed leaves them out."
+            )
+
+    def _compare_periods(self, timeline: Timeline, fitted: Floats, future: Floats) -> None:
+        """Totals over different numbers of cells cannot be compared."""
+        sizes, time = pd.Series(fitted).value_counts().sort_index(), timeline.name
+        if sizes.min() < sizes.max():
+            self.notes.append(
+                f"The table has {sizes.min():,} rows for {time} {timeline.text(sizes.idxmin())} and {sizes.max():,} "
+                f"for {timeline.text(sizes.idxmax())}. A cell without a row is in no total."
+            )
+        usual = sizes.mode().max()
+        if len(future) and (later := (future == future.min()).sum()) != usual:
+            self.cautions.append(
+                f"Each forecast {time} has {later:,} rows, where a fitted one usually has {usual:,}, so their totals "
+                "cover different cells. Give every period the same rows, or, for weeks, use a column of dates."
             )
 
     def values(self, block: Block) -> Floats:
@@ -259,8 +274,12 @@ class Excess(Sums):
         return self.counts.filled(block) - self.counts.new(block)
 
 
+def _names(by: By) -> list[str]:
+    return list(dict.fromkeys([by] if isinstance(by, str) else by or ()))
+
+
 def _fitted_and_future(
-    fit: Fit, forecast: int | None, future: pd.DataFrame | None, time: str
+    fit: Fit, forecast: int | None, future: pd.DataFrame | None, time: str, by: list[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     model = internals(fit).model
     if forecast is None:
@@ -270,23 +289,43 @@ def _fitted_and_future(
     if future is None and model.specification.exposure:
         raise InputError("Future totals need the future population. Give it with future=.")
     later = fit.future_rows(forecast, time=time, future=future)
+    if lacking := [name for name in by if name in fit.data.columns and name not in later.columns]:
+        raise DataError(
+            f"The forecast continues {time!r}, and has no values of {listing(lacking)} to add up by. Give them with "
+            "future=, or choose other columns with by=."
+        )
     return pd.concat([fit.data, later], ignore_index=True), later.attrs["notes"]
 
 
 def _within(rows: pd.DataFrame, ages: tuple[float, float]) -> Booleans:
-    starts = tidy_numbers(Frame(rows).numeric_column("age"))
-    ends = starts + Frame(rows).numeric_column("age_width") if "age_width" in rows.columns else None
+    """The groups may differ from one period to another, as where the open one has been raised."""
+    frame = Frame(rows)
+    starts = tidy_numbers(frame.numeric_column("age"))
     edges = np.unique(starts)
-    # Without widths, a last single age is taken to be one year wide, and a wider group to be open.
-    implied = edges[-1] + 1 if len(edges) > 1 and edges[-1] - edges[-2] == 1 else np.inf
-    low, high = age_limits(ages, np.append(edges, implied if ends is None else ends.max()))
+    if "age_width" in rows.columns:
+        ends = starts + frame.numeric_column("age_width")
+    else:
+        # A last single age is taken to be one year wide, and a wider group to be open.
+        last = edges[-1] + 1 if len(edges) > 1 and edges[-1] - edges[-2] == 1 else np.inf
+        ends = np.append(edges[1:], last)[np.searchsorted(edges, starts)]
+    low, high = age_limits(ages, np.append(edges, ends.max()))
+    for limit in (low, high):
+        runs_across = (starts < limit) & (limit < ends - WIDTH_ROUNDING)
+        frame.require(~runs_across, f"The ages would start or stop at {limit:g}, so no age group may run across it")
     return (low <= starts) & (starts < high)
 
 
 def _seen_by(fit: Fit, rows: pd.DataFrame) -> int:
-    """How many rows agree with an observed row of the fitted table in every column that the two share."""
-    fitted = fit.data[internals(fit).model.likelihood.observed]
+    """How many rows are cells that the fit observed, even if their counts or exposures have since been revised.
+
+    Without a column of time, only the counts tell another period's rows from the fitted ones, so every column counts.
+    """
+    model = internals(fit).model
+    fitted = fit.data[model.likelihood.observed]
     shared = [name for name in rows.columns if name in fitted.columns]
+    axes = [name for name in (time_column(model, "year"), "age") if name in shared]
+    if time_column(model, "year") in shared:
+        shared = [*axes, *(name for name in population_columns(fit, axes) if name in shared)]
     both = pd.concat([fitted[shared], rows[shared]], ignore_index=True)
     codes = number_populations(both, shared)[0]
     return int(np.isin(codes[len(fitted) :], codes[: len(fitted)]).sum())

@@ -168,6 +168,14 @@ class Lexis:
             raise InputError(f"The year {last:g} is more than {MOST_PERIODS:,} periods after the last fitted one.")
         return np.append(self.years, later[later <= last])
 
+    def middles(self, years: Floats) -> Floats:
+        """Of the periods that start in these years. Without stated widths all are equally long, so the starts do."""
+        if "year_width" not in self.table.columns:
+            return years
+        stated = pd.Series(Frame(self.table).numeric_column("year_width"))
+        widths = stated.groupby(self._axis(self.table, "year")).max().dropna()
+        return years + np.interp(years, widths.index, widths) / 2 if len(widths) else years
+
     def _later(self, periods: int) -> Floats:
         """Exactly the years of `Fit.future_rows`, fractions such as months included."""
         if len(self.years) < 2:

@@ -6,9 +6,9 @@ import pandas as pd
 from inlapy.errors import DataError, InputError, is_whole, listing
 from inlapy.formula.dates import holds_dates
 from inlapy.formula.frame import Frame, columns_in
-from inlapy.io.labels.sexes import parse_sex
-from inlapy.latent.levels import label_text, match_levels
+from inlapy.latent.levels import match_levels
 from inlapy.lgm.model import Model
+from inlapy.posterior.cautions import future_table
 from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.timeline import Timeline
 from inlapy.support.limits import MAX_ROWS
@@ -38,26 +38,46 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     rows = series[[*keys, *fixed]].iloc[np.tile(np.arange(len(series)), periods)].reset_index(drop=True)
     rows[time] = later.repeat(len(series))
     notes: list[str] = []
+    doubts: list[str] = []
     if future is not None:
         check_rows(future)
         future, notes = _with_exposure_named(model, timeline.aligned(future), time)
-        fitted, skip = rows, outcome_columns(model) - {model.specification.scaling}
-        rows = _with_future(fitted, future, [*keys, time], time, skip)
-        _warn_if_relabelled(fitted, rows, [name for name in fixed if name not in needed_columns(model)])
-        if model.specification.exposure in future.columns and timeline.calendar is None:
-            _warn_if_finer(fitted, future, time, timeline.axis.last_step)
+        bare = rows
+        rows = _with_future(bare, future, [*keys, time], time, outcome_columns(model) - {model.specification.scaling})
+        doubts = future_table.other_labels(bare, rows, [name for name in fixed if name not in needed_columns(model)])
+        doubts += _doubts_on_exposure(model, rows, future, timeline, keys)
+    _require_needed_columns(model, rows, time)
+    for doubt in doubts:
+        warn_user(doubt)
+    rows = rows[[name for name in table.columns if name in rows.columns]]
+    rows.attrs = {"notes": notes}
+    return rows
+
+
+def _require_needed_columns(model: Model, rows: pd.DataFrame, time: str) -> None:
+    example = f"year({time}) is for a date's year" if holds_dates(rows[time]) else "year - age is for a cohort"
     for name in needed_columns(model):
         if name not in rows.columns or rows[name].isna().any():
             lacking = "" if name not in rows.columns else f" for {time} {rows[time][rows[name].isna()].iloc[0]}"
             raise DataError(
                 f"The forecast needs future values of the column {name!r}{lacking}. Give them with future= or "
-                "--future, or write the column as an expression in the formula, as year - age is for a cohort."
+                f"--future, or write the column as an expression in the formula, as {example}."
             )
-    if future is not None:
-        _warn_if_no_exposure(model, rows, future, [time, *keys])
-    rows = rows[[name for name in table.columns if name in rows.columns]]
-    rows.attrs = {"notes": notes}
-    return rows
+
+
+def _doubts_on_exposure(
+    model: Model, rows: pd.DataFrame, future: pd.DataFrame, timeline: Timeline, keys: list[str]
+) -> list[str]:
+    name, time = model.specification.exposure, timeline.name
+    if name is None:
+        return []
+    lacking = future_table.lacking_exposure(name, rows, future, [time, *keys])
+    if name not in future.columns:
+        return lacking
+    causes = future_table.repeated_exposure(name, future, keys)
+    if timeline.calendar is None:
+        causes += future_table.finer_periods(rows, future, time, timeline.axis.last_step)
+    return lacking + (causes or future_table.population_jump(model, rows, time))
 
 
 def periods_in(model: Model, time: str, future: pd.DataFrame) -> int:
@@ -73,11 +93,13 @@ def periods_in(model: Model, time: str, future: pd.DataFrame) -> int:
 
 
 def time_column(model: Model, time: str) -> str:
-    """`year` is the default everywhere. In a model that reads no such column but one of dates, it stands for that."""
-    needed = needed_columns(model)
-    if time != "year" or time in needed:
+    """`year` is the default everywhere. It stands for a model's one column of dates, unless those recur every year."""
+    needed, table = needed_columns(model), model.frame.table
+    if time != "year":
         return time
-    dated = [name for name in needed if holds_dates(model.frame.table[name])]
+    dated = [name for name in needed if holds_dates(table[name])]
+    if time in needed:
+        dated = [name for name in dated if table.groupby(name, observed=True)[time].nunique().max() == 1]
     return dated[0] if len(dated) == 1 else time
 
 
@@ -106,7 +128,7 @@ def series_columns(model: Model, time: str) -> tuple[list[str], list[str]]:
     keys: list[str] = []
     for name in sorted(names, key=lambda name: codes[name].max()):
         share = codes.groupby(time)[name].nunique().max() / max(codes[name].max() + 1, 1)
-        is_label = name in groups or table[name].dtype.kind not in "iuf"
+        is_label = name in groups or (table[name].dtype.kind not in "iuf" and not holds_dates(table[name]))
         recurs = is_label or share >= (RECURRING_SHARE if name in indices else 1)
         wanted = name in needed or table[name].dtype.kind != "f"
         if recurs and wanted and codes.duplicated([time, *keys, name]).sum() < codes.duplicated([time, *keys]).sum():
@@ -145,23 +167,6 @@ def _continues_the_exposure(model: Model, future: pd.DataFrame, time: str) -> bo
     return bool(max(exposure / LARGEST_STEP, events * LARGEST_STEP) < given < exposure * LARGEST_STEP)
 
 
-def _warn_if_no_exposure(model: Model, rows: pd.DataFrame, future: pd.DataFrame, keys: list[str]) -> None:
-    name = model.specification.exposure
-    if name is None:
-        return
-    if name not in rows.columns:
-        warn_user(
-            f"The future table has no column {name!r}, so the forecast has rates but no counts. If one of its columns "
-            f"({listing(future.columns, 8)}) is the population, rename it to {name!r}."
-        )
-    elif (lacking := rows[name].isna()).any():
-        first = ", ".join(f"{key} {label_text(rows[key][lacking].iloc[0])}" for key in keys)
-        warn_user(
-            f"The future table gives no {name!r} for {lacking.sum():,} of the forecast's {len(rows):,} rows, the first "
-            f"at {first}. They have rates but no counts."
-        )
-
-
 def _with_future(rows: pd.DataFrame, future: pd.DataFrame, keys: list[str], time: str, skip: set[str]) -> pd.DataFrame:
     given = Frame(future)
     given.column(time)
@@ -193,37 +198,6 @@ def _filled(given: pd.Series, fitted: pd.Series) -> pd.Series:
     if given.dtype == fitted.dtype:
         return given.fillna(fitted)
     return given.astype(object).where(given.notna(), fitted.astype(object)).infer_objects()
-
-
-def _warn_if_relabelled(fitted: pd.DataFrame, rows: pd.DataFrame, unread: list[str]) -> None:
-    """The men's exposures, given to a fit of the women, would otherwise pass for a forecast of the men."""
-    for name in unread:
-        for old, new in dict.fromkeys(zip(fitted[name], rows[name], strict=True)):
-            if not pd.isna(old) and _meaning(old) != _meaning(new):
-                warn_user(
-                    f"The future table has {name} {label_text(new)} where the fitted one has {label_text(old)}. The "
-                    f"model does not read that column, so the rates are still those of {name} {label_text(old)}.",
-                )
-                break
-
-
-def _warn_if_finer(rows: pd.DataFrame, future: pd.DataFrame, time: str, step: float) -> None:
-    """One year's exposure, given for a period of five, would make its counts a fifth of what they should be."""
-    width, given = f"{time}_width", Frame(future).numeric_column(time)
-    # A stated width was checked against the fitted one, and periods shorter than their step need no adding up.
-    if width in rows.columns and (width in future.columns or (Frame(rows).numeric_column(width) < step).all()):
-        return
-    inside = (rows[time].min() < given) & (given < rows[time].max() + step) & ~np.isin(given, rows[time])
-    if inside.any():
-        warn_user(
-            f"The forecast's periods are {step:g} apart, so the future table's {time} {given[inside][0]:g} is not "
-            "used. If its exposures are for shorter periods, add them up first, or the counts will be too low.",
-        )
-
-
-def _meaning(label: object) -> str:
-    text = label_text(label).strip()
-    return parse_sex(text) or text.casefold().lstrip("0")
 
 
 def _labels(column: pd.Series) -> np.ndarray:

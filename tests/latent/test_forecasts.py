@@ -59,7 +59,7 @@ def test_series(term, precision, options):
 
 @pytest.mark.parametrize("walk", ["rw1", "rw2"])
 def test_an_uneven_index_continues_in_both_directions(walk):
-    times, structure = np.array([-3, 0, 1, 5, 10, 15, 17, 30]), getattr(dense, walk)
+    times, structure = np.array([-3, 0, 1, 5, 10, 15, 17, 20, 25, 30]), getattr(dense, walk)
     table, old = table_of(t=times, repeat=[0, 1]), (times >= 0) & (times <= 15)
     new = ~table["t"].isin(times[old])
     block = Block("f", picks(table["t"], times), structure(times) * dense.scale_of(structure(times[old])), old * 1.0)

@@ -88,3 +88,51 @@ def test_balanced_copies_have_slopes_that_add_up_to_zero():
 def test_bad_terms_are_refused(term, message):
     with pytest.raises(inlapy.InputError, match=message):
         dense.fit_gaussian(term, dense.table_of(sex=["f", "m"], age=range(3), year=range(2000, 2004)))
+
+
+def spiked(times, spike, **columns):
+    """A thousand events a cell, and twice as many at one time."""
+    table = pd.DataFrame({"year": times, **columns}).merge(pd.DataFrame({"age": [60, 70, 80]}), how="cross")
+    return table.assign(deaths=np.where(table["year"] == times[spike], 2000, 1000))
+
+
+@pytest.mark.parametrize(
+    ("times", "first", "spike"),
+    [
+        (pd.date_range("2019-01-01", periods=24, freq="MS"), 2020.2, 14),
+        (pd.date_range("2019-01-01", periods=24, freq="MS"), 2020, 14),
+        (pd.date_range("2018-01-01", periods=12, freq="QS"), 2020, 9),
+        (pd.date_range("2019-12-02", periods=20, freq="7D"), 2020.2, 14),
+        (2019.5 + np.arange(40) / 52, 2020, 27),
+        (np.array([2005, 2010, 2015, 2019, 2021, 2022]), 2020, 4),
+    ],
+)
+def test_every_period_of_a_shock_has_a_level_of_its_own(times, first, spike):
+    table = spiked(times, spike)
+    term = f"shock(age, year, first={first}, last=2021, spacing=20, reach=40, lasting=1, rho=0.1, prior=fixed(sd=1))"
+    fitted = inlapy.fit(f"deaths ~ 1 + {term}", table).fitted()
+    np.testing.assert_allclose(fitted["rate_q50"], table["deaths"], rtol=0.04)
+
+
+@pytest.mark.parametrize(("width", "start"), [(1, 2021), (10, 2011)])
+def test_a_shock_starts_with_the_first_period_that_lasts_into_it(width, start):
+    table = spiked([1991, 2001, 2011, 2021], 3, year_width=width)
+    fit = inlapy.fit("deaths ~ 1 + shock(age, year, name='u', first=2020, last=2022, spacing=20, reach=40)", table)
+    assert fit.effects["u"].index.get_level_values(-1).min() == start
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "rw2(year, prior=fixed(sd=0.1))",
+        "surface(age, year, spacing=10, step=2, reach=25, memory=12, prior=fixed(sd=0.1))",
+        "surface(age, year, spacing=10, step=2, reach=25, reversion=10, prior=fixed(sd=0.1))",
+    ],
+)
+def test_a_distant_forecast_from_uneven_years_does_not_depend_on_the_years_before_it(term):
+    table = cells([1975, 1985, 1992, 1997, 2000]).assign(y=0.0)
+    fit = dense.fit_gaussian(term, table)
+    rows = fit.future_rows(10)
+    is_last = rows["year"] == 2030
+    alone = fit.sample(500, rows[is_last]).eta.to_numpy()
+    np.testing.assert_allclose(alone, fit.sample(500, rows).eta.to_numpy()[:, is_last], atol=1e-8)

@@ -304,3 +304,81 @@ def test_a_future_that_gives_no_exposure_is_never_silent(own, given, message):
 def test_bad_arguments_are_named(own, call, error, message):
     with pytest.raises(error, match=message):
         call(own)
+
+
+@pytest.mark.parametrize("absent", ["sex", "age"])
+def test_a_future_population_that_is_not_divided_like_the_fitted_one_is_warned_of(own, future, absent):
+    kept = [name for name in ("year", "sex", "age") if name != absent]
+    pooled = future.groupby(kept, as_index=False)["exposure"].sum()
+    with pytest.warns(InlapyWarning, match=f"not divided by {absent}"):
+        own.forecast(2, future=pooled, draws=DRAWS)
+
+
+def test_a_step_into_the_future_population_is_warned_of(own, future):
+    with pytest.warns(InlapyWarning, match="starts (79|80)% below"):
+        own.future_rows(2, future=future.assign(exposure=future["exposure"] / 5))
+    with warnings.catch_warnings(action="error"):
+        own.future_rows(2, future=future)
+
+
+def test_totals_refuse_ages_that_cut_the_open_group_of_some_years():
+    table = pd.concat([simulated(YEARS[:4], AGES[:-2]), simulated(YEARS[4:])], ignore_index=True)
+    changed = fit(table)
+    with pytest.raises(DataError, match=r"stop at 80.*year=2000.*age=75"):
+        mortality.totals(changed, ages=(0, 79))
+    totals = mortality.totals(changed, ages=(0, 74), draws=DRAWS)
+    assert totals["mean"].tolist() == table.query("age < 75").groupby("year")["deaths"].sum().tolist()
+
+
+def test_trends_over_periods_of_unequal_length_are_in_calendar_years():
+    periods = pd.DataFrame({"year": [2010, 2015, 2020], "year_width": [5, 5, 2]})
+    table = periods.merge(pd.DataFrame({"age": [60, 65], "age_width": 5, "exposure": 1e9}), how="cross")
+    table["deaths"] = (1e7 * 0.98 ** (table["year"] + table["year_width"] / 2 - 2010)).round()
+    uneven = fit(table, "deaths ~ 1 + iid(year)")
+    assert "The periods differ in length" in uneven.diagnostics.notes[0]
+    assert mortality.annual_change(uneven, draws=DRAWS)["q50"].item() == pytest.approx(-2, abs=0.01)
+    assert mortality.drifts(uneven, draws=DRAWS)["q50"].to_numpy() == pytest.approx(-2, abs=0.01)
+
+
+def test_excess_notices_fitted_cells_whose_numbers_have_been_revised(own):
+    rows = own.data.query("year == 2007")
+    with pytest.warns(InlapyWarning, match="The fit saw 36 of these 36 rows"):
+        mortality.excess(own, rows.assign(exposure=rows["exposure"] * 1.001, deaths=rows["deaths"] + 1), draws=DRAWS)
+
+
+def test_the_split_of_a_zero_inflated_fit_is_of_its_expected_events():
+    table = simulated(YEARS, AGES[10:])
+    table["deaths"] *= np.random.default_rng(0).random(len(table)) > 0.3
+    inflated = fit(table, family="zero_inflated_poisson")
+    expected = mortality.totals(inflated, by=["sex", "year"]).set_index(["sex", "year"])["expected"]["male"]
+    split = mortality.decomposition(inflated, 2000, 2007).set_index(["sex", "part"])["mean"]["male"]
+    assert split["total"] == pytest.approx(expected[2007] - expected[2000], rel=1e-6)
+
+
+@pytest.fixture(scope="module")
+def weeks():
+    dates = pd.date_range("2014-12-29", "2019-12-23", freq="7D")
+    table = dates.isocalendar()[["year", "week"]].astype(int).reset_index(drop=True).assign(date=dates)
+    return table.assign(deaths=np.random.default_rng(0).poisson(1000, len(table)))
+
+
+def test_a_forecast_continues_dates_and_never_repeats_them(weeks):
+    with pytest.raises(DataError, match=r"future values of the column 'year'.*year\(date\)"):
+        inlapy.fit("deaths ~ harmonics(date) + iid(year)", weeks).forecast(1)
+    by_year = inlapy.fit("deaths ~ harmonics(date) + iid(year(date))", weeks)
+    assert by_year.effects["iid(year(date))"].index.tolist() == list(range(2014, 2020))
+    assert by_year.future_rows(2)["date"].astype(str).tolist() == ["2019-12-30", "2020-01-06"]
+    with pytest.raises(DataError, match="no values of year to add up by"):
+        mortality.totals(by_year, forecast=2)
+
+
+def test_totals_warn_when_forecast_years_have_more_weeks_than_most_fitted_ones(weeks):
+    numbered = inlapy.fit("deaths ~ harmonics(week, period=52.18)", weeks.drop(columns="date"))
+    with pytest.warns(InlapyWarning, match="has 53 rows, where a fitted one usually has 52"):
+        mortality.totals(numbered, forecast=1, draws=DRAWS)
+
+
+def test_totals_take_dates_as_categories(weeks):
+    table = weeks.assign(date=weeks["date"].astype(str).astype("category"))
+    totals = mortality.totals(inlapy.fit("deaths ~ harmonics(date)", table), draws=DRAWS)
+    assert totals["mean"].tolist() == weeks.groupby("year")["deaths"].sum().tolist()

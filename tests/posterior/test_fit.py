@@ -124,7 +124,7 @@ def test_a_named_model_that_was_not_called_gets_a_hint(model, table):
 
 def test_a_future_table_of_another_population_warns(table, recwarn):
     fit = inlapy.fit("deaths ~ age + year", table.assign(sex="female", region=5), exposure="exposure", method="laplace")
-    future = pd.DataFrame({"year": [2012], "exposure": 1e5, "sex": "F", "region": "05"})
+    future = table.query("year == 2011").assign(year=2012, sex="F", region="05")
     fit.future_rows(1, future=future)
     assert not recwarn.list
     for name, other, fitted in (("sex", "male", "female"), ("region", 6, 5)):
@@ -142,7 +142,7 @@ def test_numbered_groups_are_all_forecast_though_no_year_holds_them_all(table):
 def test_yearly_exposures_for_five_year_periods_warn(table, recwarn):
     periods = table.assign(year=5 * table["year"] - 8040)
     fit = inlapy.fit("deaths ~ age + year", periods, exposure="exposure", method="laplace")
-    future = pd.DataFrame({"year": range(2015, 2040), "exposure": 2e4})
+    future = pd.DataFrame({"year": range(2015, 2040)}).merge(table.query("year == 2011")[["age", "exposure"]], "cross")
     fit.future_rows(2, future=future.query("year % 5 == 0"))
     assert not recwarn.list
     with pytest.warns(inlapy.InlapyWarning, match="year 2021 is not used"):

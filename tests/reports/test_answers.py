@@ -12,7 +12,6 @@ from click.testing import CliRunner
 
 import inlapy
 from inlapy.cli import main
-from inlapy.jobs.cautions import population_jump
 from inlapy.jobs.events import choose_events, events_in_file, reworded
 from inlapy.jobs.job import Job
 from inlapy.plots.wording import events_of, period_label
@@ -142,12 +141,6 @@ def test_a_long_forecast_is_shown_at_round_years_and_many_regions_by_their_extre
 def test_a_projected_change_starts_at_the_last_fitted_period():
     assert projected_changes(rates(1), "cases")["standardised_rates"]["change"] == pytest.approx(100 * (5.3 / 1.2 - 1))
     assert projected_changes(rates(2), "cases") == {}
-
-
-def test_a_step_into_the_future_population_is_noted():
-    past = pd.DataFrame({"year": [2000, 2005, 2010], "exposure": [100, 102, 104]})
-    assert "80% below" in population_jump(past, pd.DataFrame({"year": [2015], "exposure": [21]}))[0]
-    assert population_jump(past, pd.DataFrame({"year": [2015], "exposure": [108]})) == []
 
 
 def test_a_batch_joins_the_totals_and_shows_each_change(registry, tmp_path):

@@ -4,7 +4,9 @@ import inspect
 import warnings
 
 from inlapy.errors import InlapyWarning, listing
+from inlapy.formula.frame import columns_in
 from inlapy.inference.approximation import Approximation
+from inlapy.lgm.model import Model
 from inlapy.lgm.term import Term
 from inlapy.posterior.cautions.conflicts import conflicts
 
@@ -33,12 +35,25 @@ def notes_on(approximation: Approximation) -> list[str]:
             "Rates, and what is derived from them, are those of rows that are not structural zeros. An expected count "
             "is (1 - zero_probability) x exposure x rate."
         )
+    notes += _unequal_periods(model)
     if found := conflicts(approximation):
         notes.append(
             f"The data alone put {listing(found)}, far into the tail of the prior, which may therefore hold the "
             "estimate back. Check that the prior suits the data's units, and widen it if not."
         )
     return notes
+
+
+def _unequal_periods(model: Model) -> list[str]:
+    table = model.frame.table
+    if "year_width" not in table.columns or table["year_width"].nunique() < 2:
+        return []
+    if not any("year" in columns_in(index) for term in model.terms for index in term.prior.indices):
+        return []
+    return [
+        "The periods differ in length, but the model places each at its first year. That distorts the pace of change "
+        "between them, and any forecast. Use periods of one length if you can."
+    ]
 
 
 def _notes_of(term: Term) -> list[str]:
