@@ -76,6 +76,8 @@ class Reading:
     # What the file calls each measure, and the measures whose headings do not say what they count.
     headings: dict[str, str] = field(default_factory=dict)
     unnamed: set[str] = field(default_factory=set)
+    # Whether it has rates beside its counts, which its title and footnotes may then be speaking of.
+    has_rates: bool = False
     # The axes whose labels are all intervals, and overlap nowhere.
     regular: set[str] = field(default_factory=set)
     # The user's selection. Rows outside it are not judged.

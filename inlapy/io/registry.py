@@ -10,16 +10,17 @@ import pandas as pd
 from inlapy.errors import DataError, InputError, listing, unknown
 from inlapy.io.files.cells import distinct, labels_of
 from inlapy.io.files.content import PathLike
-from inlapy.io.labels.names import AXES, BOUNDS, CORE, FORMER, find_column, names_code
+from inlapy.io.labels.names import AXES, BOUNDS, CORE, FORMER, find_column, names_cause, names_code, names_dimension
 from inlapy.io.labels.numbers import whole_if_possible
 from inlapy.io.layout.interpret import interpret
 from inlapy.io.layout.matching import matching
-from inlapy.io.reading import Choices, Reading, amount, listed, span
+from inlapy.io.reading import Choices, Reading, amount, counted, listed, span, spans
 from inlapy.io.sources import interpreted, open_blocks, population_sheet_in
 from inlapy.io.tidy import align
 from inlapy.io.tidy.align import Side
 from inlapy.io.tidy.flags import require_choices_used
 from inlapy.io.tidy.nesting import nesting_notes
+from inlapy.io.tidy.rates import judge_rates
 from inlapy.io.tidy.regroup import at_mid_year
 from inlapy.io.tidy.selection import Range, Where, require_unique_cells, select
 from inlapy.io.tidy.sums import sum_over
@@ -27,9 +28,6 @@ from inlapy.io.tidy.totals import has_value, note_changing_groups, strata_of, wi
 from inlapy.support.tables import as_pandas
 
 __all__ = ["read", "require_unique_cells", "select", "tidy"]
-
-# Where the exposure is an expected count, about half of the counts lie above it, but seldom this far.
-MOST_EVENTS_A_PERSON = 2
 
 
 def read(
@@ -69,14 +67,22 @@ def read(
     same_population  columns of the deaths whose levels all have the whole population at risk
     absent_as_zero   whether a cell with a population and no row of deaths had none
     """
-    sides = _open(path, population, _choices(columns, choices), where or {})
-    deaths, first = sides[0], sides[0].reading
+    first = Reading(Path(path).name, choices_of(columns, choices), where=where or {})
+    return read_with(first, path, population, ages, years, mid_year)
+
+
+def read_with(
+    first: Reading, path: PathLike, population: PathLike | None, ages: Range, years: Range, mid_year: bool
+) -> pd.DataFrame:
+    """As `read`. The flags in `first.used` have served for another file, and need not apply to these."""
+    sides = _open(path, population, first)
+    deaths = sides[0]
     require_choices_used(first, [side.table for side in sides])
     sexes = set(labels_of(deaths.table["sex"])) if "sex" in deaths.table else set()
     if sides[1:]:
         align.match_strata(*sides)
         align.require_population_for_strata(*sides)
-    chosen, later = _select_strata(sides, where or {})
+    chosen, later = _select_strata(sides, first.where)
     sum_over(sides, _summed(first, axes=False), chosen)
     if sides[1:]:
         align.reconcile_sexes(deaths, sides[1], sexes)
@@ -85,14 +91,35 @@ def read(
         side.table = with_settled_axes(without_totals(side.table, side.reading, chosen), side.reading)
     if mid_year and not sides[1:]:
         deaths.table = at_mid_year(deaths.table, first)
+    if sides[1:] and "year" in deaths.table:
+        deaths.years = align.year_range(deaths.table)
     ranges = _select_axes(sides, later, ages, years)
     table = align.joined(deaths, sides[1], mid_year) if sides[1:] else deaths.table
     table = table.drop(columns=FORMER, errors="ignore")
     _note_doubts(sides, table, mid_year)
     table = _selected(table, first, **ranges).reset_index(drop=True)
     first.notes += nesting_notes(table)
-    first.notes.insert(0, _summary(table, sides))
-    return _finished(table, first.notes, from_file=True)
+    first.notes[:0] = [_summary(table, sides), *judge_rates(table, sides[-1].reading)]
+    return finished(table, first.notes, from_file=True)
+
+
+def read_population(path: PathLike, reading: Reading, ages: Range) -> pd.DataFrame:
+    """A population that shares the flags of other files, and so passes over those that do not fit it.
+
+    `ages` count only if ages are summed. The table still needs to be `finished`.
+    """
+    side = Side(interpreted(open_blocks(path, reading), reading, None), reading)
+    side.table = side.table.drop(columns=["deaths", *BOUNDS, FORMER], errors="ignore")
+    where = {name: wanted for name, wanted in reading.where.items() if find_column(name, side.table.columns)}
+    reading.used |= {f"where {name}" for name in where}
+    reading.used |= {
+        f"sum {name}" for name in listed(reading.choices.sum_over) if find_column(name, side.table.columns)
+    }
+    chosen, later = _select_strata([side], where)
+    sum_over([side], _summed(reading, axes=False), chosen)
+    side.table = with_settled_axes(without_totals(side.table, reading, chosen), reading)
+    _select_axes([side], later, ages, None)
+    return side.table
 
 
 def tidy(
@@ -114,7 +141,7 @@ def tidy(
     if not table.columns.is_unique:
         raise DataError(f"Several columns are called {table.columns[table.columns.duplicated()][0]!r}.")
     reading = Reading(
-        "", _choices(columns, choices), list(table.attrs.get("notes", [])), place="row", where=where or {}
+        "", choices_of(columns, choices), list(table.attrs.get("notes", [])), place="row", where=where or {}
     )
     side = Side(interpret(table.rename(columns=str), reading, from_file=False), reading)
     require_choices_used(reading, [side.table])
@@ -124,17 +151,17 @@ def tidy(
     sum_over([side], _summed(reading, axes=True), chosen)
     for axis in [axis for axis in AXES if axis in reading.assumed]:
         reading.note(reading.assumed[axis])
-    return _finished(_selected(side.table, reading, where=later), reading.notes, from_file=False)
+    return finished(_selected(side.table, reading, where=later), reading.notes, from_file=False)
 
 
-def _choices(columns: Mapping[str, str | Sequence[str]] | None, given: dict[str, Any]) -> Choices:
+def choices_of(columns: Mapping[str, str | Sequence[str]] | None, given: dict[str, Any]) -> Choices:
     for name in given.keys() - Choices.__dataclass_fields__.keys():
         raise InputError(unknown("keyword", name, Choices.__dataclass_fields__))
     return Choices(columns=columns or {}, **{name: value for name, value in given.items() if value is not None})
 
 
-def _open(path: PathLike, population: PathLike | None, choices: Choices, where: Where) -> list[Side]:
-    first = Reading(Path(path).name, choices, where=where)
+def _open(path: PathLike, population: PathLike | None, first: Reading) -> list[Side]:
+    choices = first.choices
     blocks = open_blocks(path, first)
     sheet = choices.population_sheet
     if population is None and sheet is None and choices.sheet is None:
@@ -146,7 +173,7 @@ def _open(path: PathLike, population: PathLike | None, choices: Choices, where: 
         raise first.error("it seems to hold a population. Are the two files swapped? If not, give --measure deaths.")
     name = Path(population or path).name
     second = Reading(name + " (population)" * (name == first.source), choices, first.notes, first.used, True)
-    second.where = where
+    second.where = first.where
     table = interpreted(open_blocks(population, second) if population else blocks, second, sheet)
     if "exposure" in deaths.table:
         first.note(f"its own population was replaced by that of {second.source}.")
@@ -160,7 +187,7 @@ def _select_strata(sides: list[Side], where: Where) -> tuple[set[str], dict[str,
     chosen, later = set(), {}
     for name, wanted in where.items():
         holders = [(side, column) for side in sides if (column := find_column(name, side.table.columns))]
-        if not holders and f"where {name}" in sides[0].reading.used:  # It chose a measure or a unit.
+        if not holders and f"where {name}" in sides[0].reading.used:  # It chose a measure, a unit or future rows.
             continue
         if not holders:
             raise DataError(unknown("column", name, [column for side in sides for column in side.table.columns]))
@@ -218,23 +245,26 @@ def _note_doubts(sides: list[Side], table: pd.DataFrame, mid_year: bool) -> None
         first.note(f"kept {listing(numbers, 8)} as codes or covariates. If one is an age or a count, see --column.")
     note_changing_groups(table, first)
     if "deaths" in table and not has_value(table).all():
-        first.note(f"the deaths are missing in {(~has_value(table)).sum():,} of {len(table):,} rows.")
+        first.note(f"the deaths are missing in {(~has_value(table)).sum():,} of {counted(len(table), 'row')}.")
+    if mid_year and not sides[1:] and "year" in table:
+        empty = table[table["exposure"].isna().groupby(table["year"].to_numpy()).transform("all")]
+        if len(empty):
+            first.note(f"--mid-year leaves no population for {listing(spans(empty, 'year'))}.")
     if "deaths" in table and "exposure" in table:
         if not sides[1:] and table["exposure"].isna().any():
             first.note(f"no population for {amount(table[table['exposure'].isna()])}.")
         if (impossible := (table["exposure"] == 0) & (table["deaths"] > 0)).any():
             first.note(f"the population is zero in {amount(table[impossible])}.")
-        if (above := table["deaths"] > MOST_EVENTS_A_PERSON * table["exposure"]).mean() > 0.5:
-            first.note(
-                f"the count is far above the population in {above.sum():,} of {len(table):,} rows. "
-                "Check that the two are not swapped, and that the population is not in thousands."
-            )
 
 
 def _summary(table: pd.DataFrame, sides: list[Side]) -> str:
     parts = [_extent(table, axis) if axis in table else f"no {axis}s" for axis in AXES]
     parts += ["no population"] * ("exposure" not in table) + ["no deaths"] * ("deaths" not in table)
-    strata = [name for name in strata_of(table) if table[name].dtype.kind not in "iu"]
+    strata = [
+        name
+        for name in strata_of(table)
+        if table[name].dtype.kind not in "iu" or names_dimension(name) or names_cause(name)
+    ]
     parts += [f"by {listing(strata)}"] * bool(strata)
     return f"Read {amount(table)} from {' and '.join(side.reading.source for side in sides)}: {'; '.join(parts)}."
 
@@ -245,7 +275,7 @@ def _extent(table: pd.DataFrame, axis: str) -> str:
     return f"{axis} {first}" if first == last else f"{axis}s {first} to {last}"
 
 
-def _finished(table: pd.DataFrame, notes: list[str], from_file: bool) -> pd.DataFrame:
+def finished(table: pd.DataFrame, notes: list[str], from_file: bool) -> pd.DataFrame:
     """Order the columns, and give each its plainest type."""
     strata = strata_of(table)
     columns: dict[str, Any] = {}

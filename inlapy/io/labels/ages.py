@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from itertools import pairwise, permutations
 from math import inf, isnan, nan
+from statistics import median_low
 from typing import NamedTuple
 
 from inlapy.errors import listing
@@ -120,19 +121,19 @@ def _without_shared_ends(ages: dict[str, Age], reading: Reading) -> dict[str, Ag
 
 
 def _bare_widths(ages: list[Age], reading: Reading) -> dict[float, float]:
-    """Beside ranges a bare number is a single age. Among its like, it reaches up to the next."""
+    """Among ranges a bare number is a single age. Among its like, it reaches up to the next."""
     lowers = sorted({age.lower for age in ages})
     steps = [round(second - first, 9) for first, second in pairwise(lowers)]
-    beside_ranges = any(1 < age.width < inf for age in ages)
+    bare = {age.lower for age in ages if isnan(age.width)}
+    ranges = [age for age in ages if 1 < age.width < inf]
     widths = dict.fromkeys(lowers, 1.0)
-    for at, step in enumerate([] if beside_ranges else steps):
-        around = steps[max(at - 1, 0) : at] + steps[at + 1 : at + 2]
-        is_gap = (len(around) == 2 or around == [1]) and len(set(around)) == 1 and step % around[0] == 0
-        widths[lowers[at]] = around[0] if is_gap and (around[0] == 1 or steps.count(step) == 1) else step
-    if lowers[-1] in {age.lower for age in ages if isnan(age.width)}:
-        previous = max((age.width for age in ages if age.lower + age.width == lowers[-1]), default=1.0)
-        step = previous if beside_ranges or not steps else widths[lowers[-2]]
-        widths[lowers[-1]] = _last_width(lowers[-1], step, beside_ranges, reading)
+    if steps and (not ranges or (len(bare) > len(ranges) and 1 not in steps[1:])):
+        widths |= zip(lowers, _without_gaps(steps), strict=False)
+        _note_wide_step([(own, step) for own, step in zip(lowers, steps, strict=False) if own in bare], widths, reading)
+    if lowers[-1] in bare:
+        previous = [age.width for age in ranges if age.lower + age.width == lowers[-1]]
+        step = max(previous, default=widths[lowers[-2]] if steps else 1.0)
+        widths[lowers[-1]] = _last_width(lowers[-1], step, bool(previous), reading)
     if steps and set(steps) == {1} and lowers[0] <= 1 and 17 <= lowers[-1] <= 21:
         reading.note(
             f"ages {lowers[0]:g} to {lowers[-1]:g} were read as years. If they number age groups, name each "
@@ -141,8 +142,35 @@ def _bare_widths(ages: list[Age], reading: Reading) -> dict[float, float]:
     return widths
 
 
+def _without_gaps(steps: list[float]) -> list[float]:
+    """The widths of groups that start these steps apart. A long step between two equal ones passes an absent group."""
+    widths = list(steps)
+    for at, step in enumerate(steps):
+        around = steps[max(at - 1, 0) : at] + steps[at + 1 : at + 2]
+        is_between = (len(around) == 2 or around == [1]) and len(set(around)) == 1 and step % around[0] == 0
+        if is_between and (around[0] == 1 or steps.count(step) == 1 or 2 * steps.count(around[0]) > len(steps)):
+            widths[at] = around[0]
+    # A first group is often wider than the next, but less likely so in a table that omits other groups.
+    if widths != steps and len(steps) > 1 and steps[0] % steps[1] == 0:
+        widths[0] = steps[1]
+    return widths
+
+
+def _note_wide_step(steps: list[tuple[float, float]], widths: dict[float, float], reading: Reading) -> None:
+    """0, 10, 15, 20 may begin with 0-9, or with 0-4 in a table that omits groups without cases."""
+    usual = median_low([step for _, step in steps] or [1])
+    for at, (lower, step) in enumerate(steps):
+        if 1 < usual < step and step % usual == 0 and (at == lower == 0 or widths[lower] != step):
+            other = span(lower, usual if widths[lower] == step else step)
+            reading.note(
+                f"age {lower:g} is followed by {lower + step:g}, and was read as {span(lower, widths[lower])}. "
+                f"If it is {other}, give --label age:{lower:g}={other}."
+            )
+
+
 def _last_width(lower: float, step: float, beside_ranges: bool, reading: Reading) -> float:
     if reading.choices.last_age:
+        reading.used.add("last_age")
         return inf if reading.choices.last_age == "open" else step
     width = inf if step > 1 and (beside_ranges or lower >= YOUNGEST_OPEN_GROUP) else step
     other = "closed" if width == inf else "open"

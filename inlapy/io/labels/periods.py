@@ -15,6 +15,7 @@ _LONGEST_PERIOD = 50
 _CENTURY_PIVOT = 40
 _YEAR = r"(1[5-9][0-9]{2}|2[01][0-9]{2})"
 _DECORATION = re.compile(r"^(x|y|yr|year|jahr)[ _]?(?=[0-9])| ?(\((prov|prel|final|vorl|p\)).*|\*+|[pre]|\u5e74)$")
+_PROVISIONAL = re.compile(r"(?i)[0-9] ?(\((prov|prel|vorl|p\))|p$|\*)")
 
 
 class Period(NamedTuple):
@@ -73,6 +74,11 @@ def parse_periods(labels: list[str], reading: Reading, widths_given: bool = Fals
         raise reading.error(
             f"{listing(months, 3)} seem to be months, quarters or weeks. Download whole years{keep}, or give the year "
             "and its part a column each and add the parts up with --sum-over."
+        )
+    if marked := [label for label in labels if _PROVISIONAL.search(label)]:
+        reading.note(
+            f"read {listing(map(repr, marked), 3)} as complete. A year with only part of its counts ruins a forecast, "
+            "so leave any such year out with --years."
         )
     periods = _without_shared_ends([parse_period(label) or _plain_number(label) for label in labels], reading)
     real = [period for period in periods if period and period.lower > TOTAL]

@@ -4,11 +4,18 @@ import re
 
 from inlapy.io.labels.names import AMOUNTS, fold, role_of, words
 
+# The denominator of a rate, in a title or in the words of a label.
+_PER = (
+    r"\b(per|pro|je|auf|pour|por( cada)?) (10?[ ,.'\u2019]?00|10\^?5\b|thousand|million|hundred|mille|tausend)"
+    r"|/ ?100[ ,.]?000"
+)
+_RATE_WORD = r"\b(rate[sn]?|taux|tasas?|tasso)\b|(sterbe|inzidenz|mortalitats|erkrankungs)(ziffer|rate)"
+_COUNT_WORD = r"\b(numbers?|counts?|anzahl|fallzahlen|nombre|numero)\b"
 # These match the words of a label. This one is safe in any column, so a heart rate or a top 10 percent must pass.
 _STATISTIC = re.compile(
     r"\b(crude|deaths?|mortality|incidence|prevalence|birth|fatality|growth|specific|adjusted|standardi[sz]ed) rates?\b"
     r"|^(rates?|taux|tasa|tasso|proportion|percent(age)?s?|per ?cent|prozent|anteil)\b|\b(in|as) (per ?cent|prozent)"
-    r"|\b(per|pro|je|pour|por) (1 ?00|10 ?00|thousand|million|hundred|mille|tausend)|p(er|ro)mille|sterbe(ziffer|rate)"
+    rf"|{_PER}|p(er|ro)mille|sterbe(ziffer|rate)"
     r"|\b(median|mean|average) age\b|(durchschnitts|median)alter|life expectancy|lebenserwartung"
     r"|\bage (standardi[sz]ed|adjusted)\b|\b(sex|dependency) ratio|confidence interval|standard error"
 )
@@ -37,10 +44,12 @@ _MULTIPLIERS = {
     100: re.compile(r"\bhundreds\b"),
 }
 _RATES = re.compile(
-    r"\brates?\b|life tables?|sterbetafel|(per|pro|je) 1[ ,.]?0{2}|percent|per (thousand|million)"
+    rf"{_PER}|{_RATE_WORD}|life tables?|sterbetafel|percent|age.(specific|adjusted|standardi[sz]ed) (incid|mortal)"
     r"|\bmx_|asdr|_acdr|\brt\b|^(median|mean|average) age\b|^(life expectancy|probabilit|proportion)",
     re.MULTILINE,
 )
+# A number of cases per 100,000 is a rate. The number of cases and their rate per 100,000 are two things.
+_NUMBER_PER = re.compile(rf"{_COUNT_WORD}((?!{_RATE_WORD}|\b(and|und|et) ({_PER})).){{0,200}}?({_PER})", re.DOTALL)
 _DEATHS = re.compile(r"death|\bcases\b|gestorbene|sterbef|fallzahl|demo_mage|_aro\b")
 _POPULATION = re.compile(r"population(?!.based)|exposure|person.?years|bev.{1,2}lkerung|pjan")
 _DATES = {
@@ -86,7 +95,7 @@ def names_measure(column: str) -> bool:
 def measure_in(title: str) -> str | None:
     """deaths, exposure or rates, if the title names just one."""
     title = fold(title)
-    if _RATES.search(title) and not re.search(r"\b(number|counts?|anzahl|fallzahlen)\b", title):
+    if _RATES.search(title) and not re.search(_COUNT_WORD, _NUMBER_PER.sub("", title)):
         return "rates"
     named = [name for name, pattern in (("deaths", _DEATHS), ("exposure", _POPULATION)) if pattern.search(title)]
     return named[0] if len(named) == 1 else None
@@ -94,8 +103,13 @@ def measure_in(title: str) -> str | None:
 
 def only_rates_in(title: str) -> bool:
     """Whether a title speaks of rates, and of no deaths or people beside them."""
-    rest = re.sub(r"(deaths?|cases)( rates?| per\b)|\b(per|standard)\b.*", "", fold(title))
+    rest = re.sub(r"(deaths?|cases)( rates?|(?= per\b))|\b(per|standard)\b.*", "", fold(title))
     return measure_in(title) == "rates" and not _DEATHS.search(rest) and not _POPULATION.search(rest)
+
+
+def denominator_in(text: str) -> str | None:
+    """The first line that says per 100,000 or the like."""
+    return next((line for line in text.split("\n") if re.search(_PER, fold(line))), None)
 
 
 def population_date_in(title: str) -> str | None:

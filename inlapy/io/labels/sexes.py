@@ -17,7 +17,7 @@ _WORDS = {
     ),
     "total": re.compile(
         r"t|b|both( sexes| genders)?|(fe)?males? (and )?(fe)?males?|(wo)?men and (wo)?men|persons|beide( geschlechter)?"
-        r"|ambos sexos|\u7dcf\u6570"
+        r"|m [fw]|[fw] m|ambos sexos|\u7dcf\u6570"
     ),
     "unknown": re.compile(r"u|divers|unbestimmt|indeterminate"),
 }
@@ -49,6 +49,6 @@ def parse_sexes(labels: list[str], reading: Reading) -> list[str]:
     elif left:
         reading.note(
             f"the sexes {', '.join(sorted(left)[:5])} were left as they are. "
-            f"Name them with --label, as in {flag('label', f'sex:{min(left)}=female')}."
+            f"Name each with {flag('label', f'sex:{min(left)}=SEX')}, where SEX is female, male or total."
         )
     return [sexes[label] or label for label in labels]

@@ -220,6 +220,9 @@ def _is_measurement(name: str, cells: list[str], decimal: str) -> bool:
     plain = re.compile(rf"-?(0|[1-9][0-9]*)({re.escape(decimal or '!')}[0-9]+)?([eE][-+]?[0-9]+)?")
     if not present or not all(map(plain.fullmatch, present)) or role_of(name) in ("age", "year"):
         return False
+    proven, doubtful = decimal_evidence(present)
+    if doubtful and not proven and role_of(name) in (*AMOUNTS, "value"):  # Its mark may separate thousands.
+        return False
     return role_of(name) in (*AMOUNTS, "value") or bool((to_numbers(present, decimal or ".") % 1).any())
 
 

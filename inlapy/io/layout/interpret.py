@@ -11,6 +11,7 @@ from inlapy.io.labels.ages import looks_like_date, parse_ages
 from inlapy.io.labels.names import AMOUNTS, AXES, BOUNDS, CORE, MEASURES, plain_name, words
 from inlapy.io.labels.numbers import MISSING
 from inlapy.io.labels.periods import parse_periods
+from inlapy.io.labels.quantities import measure_in
 from inlapy.io.labels.sexes import parse_sexes
 from inlapy.io.layout.blocks import column_numbers
 from inlapy.io.layout.counts import parse_counts
@@ -107,11 +108,11 @@ def _parse_amounts(table: pd.DataFrame, reading: Reading) -> None:
         counts, bounds = parse_counts(table, name, reading)
         table[name] = pd.Series(counts, table.index, copy=False)
         if name in present and (unit := unit_of(name, present, reading)) > 1:
-            reading.note(f"its {name} is given in units of {unit:,}, and was multiplied by that.")
+            reading.note(f"multiplied its {name} by {unit:,}, the unit that it states.")
             table[name] = (unit * table[name]).round(6)
             bounds = None if bounds is None else unit * bounds
-        if name == "deaths" and words(reading.headings.get(name)) == "incidence" and (counts % 1 > 0).any():
-            reading.note("its incidence has fractions, and was read as counts. A model cannot use rates.")
+        if name == "deaths" and _may_be_rates(reading) and (table[name] % 1 > 0).any():
+            reading.note("its values have fractions, as rates do, but were read as counts. A model cannot use rates.")
         for bound, values in zip(BOUNDS, () if bounds is None else bounds, strict=False):
             table[bound] = np.where(np.isnan(values), table.get(bound, np.nan), values)
     if not any(name in table for name in BOUNDS):
@@ -122,6 +123,12 @@ def _parse_amounts(table: pd.DataFrame, reading: Reading) -> None:
     wrong = (table["deaths"].isna() & ((low > high) | (low.isna() != high.isna()))).to_numpy()
     if wrong.any():
         refuse(table, wrong, reading, "a suppressed count needs deaths_low <= deaths_high.")
+
+
+def _may_be_rates(reading: Reading) -> bool:
+    """Whether nothing says that the deaths are counts. Incidence is the word for a rate too."""
+    is_vague = "deaths" in reading.unnamed or words(reading.headings.get("deaths")) == "incidence"
+    return is_vague and not reading.choices.measure and measure_in(reading.title) != "deaths"
 
 
 def _with_plain_strata(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -41,6 +41,7 @@ def counts_only(table: pd.DataFrame, reading: Reading, may_be_others: bool) -> p
         others = others and [label for label in labels_of(table[name]) if label in others]
         if others and not (may_be_others and others == labels_of(table[name])):
             table = _without(table, name, others, reading, "rates, shares or averages")
+            reading.has_rates = True
     for name in measures:
         if name not in chosen and not _named_amounts(table, reading):
             table = _without(table, name, _other_measures(table, name), reading, "other measures; see --where")

@@ -24,7 +24,7 @@ from inlapy.io.labels.names import (
     words,
 )
 from inlapy.io.labels.numbers import is_number, is_value
-from inlapy.io.labels.quantities import is_no_count, measure_in, only_rates_in
+from inlapy.io.labels.quantities import denominator_in, is_no_count, measure_in, only_rates_in
 from inlapy.io.labels.sexes import parse_sex
 from inlapy.io.layout.blocks import column_numbers
 from inlapy.io.layout.headings import holds_values, kinds_of, mostly, spaced_as_ages
@@ -47,6 +47,7 @@ def with_roles(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.Dat
     if set(_EPI) <= set(table.columns) and not set(_EPI.values()) & set(table.columns):
         table = table.rename(columns=_EPI)
     has_others = from_file and _has_rates_beside_counts(table, reading)
+    reading.has_rates = has_others
     if from_file:
         table = _without_remarks(table, reading)
     for role in _LABELS:
@@ -63,6 +64,7 @@ def with_roles(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.Dat
     table = _with_measure(table, reading, from_file)
     if from_file:
         _require_counts(table, reading)
+        _doubt_counts(table, reading)
         table = _with_no_axis_left_over(table, reading)
     return _relabelled(table, pending, reading)
 
@@ -228,8 +230,23 @@ def _require_counts(table: pd.DataFrame, reading: Reading) -> None:
             raise reading.error(f"{_HOLDS_RATES}.")
 
 
+def _doubt_counts(table: pd.DataFrame, reading: Reading) -> None:
+    """Where a title or a footnote says per 100,000, and the table has no other rates, its numbers decide."""
+    if "deaths" not in table or reading.is_population or reading.has_rates or reading.choices.measure:
+        return
+    line = denominator_in(f"{reading.title}\n{reading.small_print}")
+    if line and _has_fractions(table["deaths"], reading):
+        raise reading.error(
+            f"its values have fractions and it says {line[:70]!r}, so they seem to be rates. A model needs counts. "
+            "Download those, or give --measure deaths if these are counts after all."
+        )
+    if line and reading.headings.get("deaths") == "value":
+        reading.note(f"it says {line[:70]!r}, but its whole numbers were read as counts. A model cannot use rates.")
+
+
 def _has_fractions(column: pd.Series, reading: Reading) -> bool:
-    return bool((column_numbers(labels_of(column), reading) % 1 > 0).any())
+    values = column.to_numpy() if column.dtype.kind == "f" else column_numbers(labels_of(column), reading)
+    return bool((values % 1 > 0).any())
 
 
 def _with_measure(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import re
 
-from inlapy.io.labels.names import MEASURES, fold, names_rate
+from inlapy.io.labels.names import MEASURES, fold, names_rate, words
 from inlapy.io.labels.quantities import measure_in, multiplier
 from inlapy.io.reading import Reading
 
@@ -11,13 +11,20 @@ _IN_TITLES = {
     1_000_000: re.compile(r"\bmillions\b|\bin (millionen|mio)\b|(\(|measure )million\b"),
     1000: re.compile(
         r"\bthousands\b|(^|\(|measure )thousand\b(?! [^p])|\bths\b|(\bin |\bx ?|\u00d7 ?)1[ ,.]?000s?\b(?![ ,.]?000)|"
-        r"\(1[ ,.]?000s?\)|\('?000s?\)|\btsd\b|(?<!pro )(?<!je )\btausend|\ben milliers\b"
+        r"\(1[ ,.]?000s?\)|(\(|\bin |(?<!\d)['\u2018\u2019])000(s|'s)?\b|\btsd\b|(?<!pro )(?<!je )\btausend|"
+        r"(^|[,:;] |[(\[]|\bunits? )1[ ,.]?000( (persons?|people|inhabitants|personen|einwohner)\b|$)|"
+        r"\b(en milliers|en miles|migliaia|tusental)\b|\((miles|milliers)\)"
     ),
 }
+# A footnote may speak of anything, so it gives the unit only if it says nothing else.
+_UNIT_FOOTNOTE = re.compile(
+    r"((notes?|all|the|figures|values|numbers?|counts|data|estimates|units?|population|deaths|cases|angaben|is|are|"
+    r"given|shown|expressed|in|of|persons|people|thousands?|millions?|tausend|1 ?000s?|000s?) )+"
+)
 
 
 def unit_of(measure: str, present: list[str], reading: Reading) -> int:
-    """What 1 stands for in a column of deaths or exposure, going by a column of units, its heading or the title."""
+    """What 1 stands for in a column of deaths or exposure, going by a column of units, its heading or the margins."""
     heading = reading.headings.get(measure, measure)
     if stated := reading.units.get(heading) or reading.units.get(""):
         return stated
@@ -25,13 +32,18 @@ def unit_of(measure: str, present: list[str], reading: Reading) -> int:
         return 1 if names_rate(heading) else multiplier(heading)
     # A title that does not say which column it means is taken for the only one, unless that calls itself deaths.
     is_alone = present == [measure] and (measure == "exposure" or measure in reading.unnamed)
-    for line in fold(reading.title).split("\n"):
+    footnotes = [
+        line
+        for line in fold(reading.small_print).split("\n")
+        if _UNIT_FOOTNOTE.fullmatch(f"{words(line)} ") and measure_in(line) in (None, measure)
+    ]
+    for line in [*fold(reading.title).split("\n"), *footnotes]:
         unit = next((unit for unit, pattern in _IN_TITLES.items() if pattern.search(line)), None)
         if unit and (is_alone or measure_in(line) == measure):
             return unit
         if unit and measure_in(line) not in MEASURES:
             reading.note(
-                f"its title speaks of units of {unit:,}, but not of which column. Only one with a heading such as "
+                f"it speaks of units of {unit:,}, but not of which column. Only one with a heading such as "
                 "'population (thousands)' is multiplied."
             )
     return 1

@@ -28,5 +28,7 @@ def regularised(block: Block, reading: Reading) -> Block:
 
 
 def explain(reading: Reading) -> None:
+    if re.search(r"\(cohort,? \d+x\d+\)", reading.title):
+        raise reading.error("it is a cohort file, whose Year is the year of birth. Download the period file instead.")
     if found := re.match(r"([^,\n]+), (Deaths|Exposure to risk|Population size) \(", reading.title):
         reading.country = found[1]

@@ -7,7 +7,7 @@ from inlapy.io.files.cells import labels_of
 from inlapy.io.files.sheets import Sheet
 from inlapy.io.labels.numbers import is_value
 from inlapy.io.layout.blocks import Block, body_of
-from inlapy.io.layout.extent import Row, spread_right
+from inlapy.io.layout.extent import Row, extent, spread_right
 from inlapy.io.reading import Reading
 
 _BOOKKEEPING = ("DGUID", "UOM_ID", "SCALAR_ID", "VECTOR", "COORDINATE", "STATUS", "SYMBOL", "TERMINATED", "DECIMALS")
@@ -25,7 +25,7 @@ def cut(sheet: Sheet, reading: Reading) -> Block | None:
     start = next((at for at in range(first, stop) if _gives_units(rows[at])), first)
     if start == first:
         return None
-    width = max(map(len, rows[first:stop]))
+    width = max(map(extent, rows[first:stop]))
     table = [spread_right([*row, *[""] * (width - len(row))]) for row in rows[first:start]]
     stub = next(at for at, cell in enumerate(rows[start]) if cell)
     stub_names = [_MARKS.sub("", name) for name in rows[start - 1][:stub]]

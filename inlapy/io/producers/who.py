@@ -11,7 +11,7 @@ from inlapy.io.labels.codes import code_key
 from inlapy.io.labels.names import find_column, words
 from inlapy.io.layout.blocks import Block
 from inlapy.io.layout.matching import matching
-from inlapy.io.reading import Reading, span
+from inlapy.io.reading import Reading, counted, span
 
 # Column 1 holds all ages and column 26 unknown ages. Each of the others holds the group that starts at this age.
 _STARTS = [0, 1, 2, 3, 4, *range(5, 100, 5)]
@@ -71,7 +71,7 @@ def _selected(records: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         column = find_column(name, records.columns)
         if column in ("country", "cause", "list") and not reading.choices.labels:
             records = records[matching(records[column], wanted)]
-            reading.note(f"kept the {len(records):,} records of the chosen {column}.")
+            reading.note(f"kept the {counted(len(records), 'record')} of the chosen {column}.")
     return records
 
 

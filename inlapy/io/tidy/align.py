@@ -22,6 +22,8 @@ class Side:
 
     table: pd.DataFrame
     reading: Reading
+    # The start of its first year and the end of its last, before the user's selection.
+    years: tuple[float, float] = (0, 0)
 
 
 def match_strata(deaths: Side, people: Side) -> None:
@@ -166,7 +168,7 @@ def _keep_shared_years(deaths: Side, people: Side, mid_year: bool) -> None:
                 "its years are several apart, and could be single years or the starts of periods. "
                 f"Give --year-width 1 or --year-width {max(widths[0] | widths[1]):g}."
             )
-    ranges = [_range(side.table[has_value(side.table)]) for side in (deaths, people)]
+    ranges = [year_range(side.table) for side in (deaths, people)]
     before, after = (mid_year and people.reading.population_date == moment for moment in ("end", "start"))
     first, end = max(ranges[0][0], ranges[1][0] + before), min(ranges[0][1], ranges[1][1] - after)
     if not first < end:
@@ -175,17 +177,18 @@ def _keep_shared_years(deaths: Side, people: Side, mid_year: bool) -> None:
     for side, other, low, high in ((deaths, "population", first, end), (people, "deaths", first - before, end + after)):
         table = side.table
         kept = ((table["year"] + table["year_width"] > low) & (table["year"] < high)).to_numpy()
-        if not kept.all():
-            lacking = other if has_value(table[~kept]).any() else "values"
-            side.reading.note(
-                f"left out {listing(spans(table[~kept], 'year'))}, for lack of {lacking}: {amount(table[~kept])}."
-            )
+        unselected = (side is people) & table["year"].between(*deaths.years, inclusive="left").to_numpy()
+        if len(lost := table[~kept & ~unselected]):
+            lacking = other if has_value(lost).any() else "values"
+            side.reading.note(f"left out {listing(spans(lost, 'year'))}, for lack of {lacking}: {amount(lost)}.")
         side.table = table[kept]
         if side.table.empty:
             raise DataError("No year has both deaths and population.")
 
 
-def _range(table: pd.DataFrame) -> tuple[float, float]:
+def year_range(table: pd.DataFrame) -> tuple[float, float]:
+    """From the start of the first year with a value to the end of the last."""
+    table = table[has_value(table)]
     return (table["year"].min(), (table["year"] + table["year_width"]).max()) if len(table) else (-TOTAL, TOTAL)
 
 

@@ -20,7 +20,7 @@ def require_choices_used(reading: Reading, tables: list[pd.DataFrame]) -> None:
             if f"label {name}:{as_code(label).casefold()}" not in reading.used:
                 raise DataError(f"There is no label {label!r} to replace in a column {name!r}.")
     for name in (*listed(choices.sum_over), *listed(choices.same_population)):
-        if find_column(name, present) is None:
+        if find_column(name, present) is None and f"sum {name}" not in reading.used:
             raise DataError(unknown("column", name, present))
     for name, reason in _contradictions(reading, tables).items():
         value = getattr(choices, name)
@@ -50,7 +50,7 @@ def _contradictions(reading: Reading, tables: list[pd.DataFrame]) -> dict[str, s
     ):
         found["century"] = "no period lacks its century. Leave it out"
     is_open = (bool(np.isinf(table["age_width"]).any()) for table in tables if "age" in table)
-    if choices.last_age and (choices.last_age == "open") not in is_open:
+    if choices.last_age and "last_age" not in reading.used and (choices.last_age == "open") not in is_open:
         found["last_age"] = "the last age is no bare number. To change its end, use --label"
     if choices.absent_as_zero and len(tables) == 1:
         found["absent_as_zero"] = (

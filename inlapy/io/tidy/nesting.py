@@ -12,13 +12,18 @@ from inlapy.io.files.cells import cell_ids, distinct
 from inlapy.io.labels.names import MEASURES, is_total, names_cause, role_of
 from inlapy.io.labels.sexes import parse_sex
 from inlapy.io.tidy.totals import ROUNDING, keys_of, strata_of
-from inlapy.support.arrays import Floats, Integers
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 # The search costs the square of the levels, so it is kept to about a second.
 _MOST_LEVELS, _MOST_VALUES = 4000, 1_000_000
 # In a larger table it would take longer than reading it.
 _MOST_ROWS, _MOST_STRATA = 200_000, 12
 _CHANCE_OF_FALSE_ALARM = 1e-4
+# A whole may exceed its parts by this share, for the cases that belong to none, such as those of unknown residence.
+_UNASSIGNED_SHARE = 0.005
+# In fewer cells than this, a level may come that close to the sum of the others by chance.
+_FEWEST_CELLS_OF_NEAR_SUM = 3
+_WORLD = ("global", "world")
 _ICD = re.compile(r"\b([A-Z][0-9]{2})(?:\.([0-9]))?(?: ?[-\u2013] ?([A-Z][0-9]{2})(?:\.([0-9]))?)?\b")
 _EXCLUSION = re.compile(r"(?i)\b(excl|exc\b|except|but\b|without|w/o|ohne|sauf|other|rest|remain|sonstig|andere)|_OTH")
 
@@ -44,7 +49,7 @@ def nested_level(table: pd.DataFrame, name: str, cells: Integers) -> str | None:
     codes, labels = distinct(table[name])
     if not 1 < len(labels) <= _MOST_LEVELS:
         return None
-    found = _by_icd_code(labels) if names_cause(name) else None
+    found = _by_icd_code(labels) if names_cause(name) else _by_name(labels)
     for measure in [own for own in MEASURES if own in table and table[own].dtype.kind in "iuf"]:
         values = table[measure].to_numpy(dtype=float, na_value=np.nan)
         if found is None and (measure == "deaths" or not names_cause(name)):
@@ -53,6 +58,12 @@ def nested_level(table: pd.DataFrame, name: str, cells: Integers) -> str | None:
         if not np.isnan(values).any():  # The population is asked only where deaths are hidden.
             break
     return found and f"{name}={labels[found[0]]} contains {listing(labels[at] for at in found[1])}"
+
+
+def _by_name(labels: list[str]) -> Nest | None:
+    """The world contains any other place, however few of them the table has."""
+    whole = next((at for at, label in enumerate(labels) if label.lower() in _WORLD), None)
+    return None if whole is None else (whole, [at for at in range(len(labels)) if at != whole])
 
 
 def _icd_ranges(label: str) -> list[tuple[str, str]]:
@@ -98,7 +109,19 @@ def _by_sum(matrix: Floats, labels: list[str]) -> Nest | None:
             is_sum = whole not in parts and np.allclose(matrix[:, parts].sum(axis=1), matrix[:, whole], ROUNDING, 0.1)
             if telling[whole] and is_sum:
                 return whole, parts
-    return None
+    return _nearly_the_rest(matrix, telling)
+
+
+def _nearly_the_rest(matrix: Floats, telling: Booleans) -> Nest | None:
+    """Among many sums some would be close by chance, so only the largest level is tried, against all the others."""
+    sums = matrix.sum(axis=0)
+    whole = int(sums.argmax())
+    parts = [at for at in np.flatnonzero(sums).tolist() if at != whole]
+    if not telling[whole] or len(parts) < 2 or len(matrix) < _FEWEST_CELLS_OF_NEAR_SUM:
+        return None
+    excess = matrix[:, whole] - matrix[:, parts].sum(axis=1)
+    is_never_less = (excess >= -ROUNDING * matrix[:, whole]).all()
+    return (whole, parts) if is_never_less and excess.sum() <= _UNASSIGNED_SHARE * sums[whole] else None
 
 
 def _combinations(matrix: Floats) -> Iterator[Nest]:

@@ -168,6 +168,5 @@ def at_mid_year(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if FORMER in table and step == 1:
         other["exposure"] = table[FORMER].fillna(table["exposure"]).to_numpy()
     neighbour = own[keys].merge(other, on=keys, how="left")["exposure"].to_numpy()
-    edge = table["year"].max() if step == 1 else table["year"].min()
-    reading.note(f"averaged the population at the two ends of each year, which leaves none for {edge:g}.")
+    reading.note("averaged the population at the two ends of each year.")
     return table.assign(exposure=(table["exposure"].to_numpy() + neighbour) / 2)

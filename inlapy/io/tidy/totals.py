@@ -124,19 +124,27 @@ def without_totals(table: pd.DataFrame, reading: Reading, chosen: Collection[str
     return table
 
 
-def shortfall(table: pd.DataFrame, totals: Booleans, axis: str = "") -> str:
+def shortfall(table: pd.DataFrame, totals: Booleans) -> str:
     """A clause on how the rows of totals differ from the sum of the others, if they do."""
     if measure_of(table) not in table:
         return ""
-    plain = np.ones(len(table), dtype=bool)
-    for other in [other for other in AXES if other in table and other != axis]:
-        plain &= (table[other] != TOTAL).to_numpy()
-    values = np.nan_to_num(table[measure_of(table)].to_numpy(dtype=float)) * plain
+    once = _counted_once(table, totals) | _counted_once(table, ~totals)
+    values = np.nan_to_num(table[measure_of(table)].to_numpy(dtype=float)) * once
     excess = values[totals].sum() - values[~totals].sum()
     exact = (values == np.rint(values)).all()
     if abs(excess) <= (0 if exact else ROUNDING * values[totals].sum()):
         return ""
     return f", which is {counted(abs(excess), '').strip(' s')} {'more' if excess > 0 else 'less'} than their parts"
+
+
+def _counted_once(table: pd.DataFrame, rows: Booleans) -> Booleans:
+    """These rows without their totals over any column, unless they have nothing else, as a grand total has not."""
+    marks = [(table[axis] == TOTAL).to_numpy() for axis in AXES if axis in table]
+    marks += [rows_where(table[name], lambda label: label.lower() == "total") for name in strata_of(table)]
+    for is_total_row in marks:
+        if (rows & ~is_total_row).any():
+            rows = rows & ~is_total_row
+    return rows
 
 
 def with_settled_axes(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -150,7 +158,7 @@ def with_settled_axes(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             table = table.drop(columns=[axis, f"{axis}_width"])
             continue
         if totals.any():
-            reading.note(f"left out totals over {axis}: {amount(table[totals])}{shortfall(table, totals, axis)}.")
+            reading.note(f"left out totals over {axis}: {amount(table[totals])}{shortfall(table, totals)}.")
         if unknown.any():
             reading.note(f"left out unknown {axis}: {amount(table[unknown])}.")
         if totals.any() or unknown.any():
