@@ -9,11 +9,14 @@ import pandas as pd
 from inlapy.errors import DataError, InputError
 from inlapy.formula.frame import columns_in
 from inlapy.formula.syntax import parse_sides
+from inlapy.io import registry
 from inlapy.io.graphs.graph import as_structure
 from inlapy.io.labels.names import find_column, plain_name, role_of
 from inlapy.io.layout.table import read_table
+from inlapy.io.reading import Reading
 from inlapy.io.tidy.selection import select
 from inlapy.jobs.events import choose_events, events_in_file, reworded
+from inlapy.jobs.future import flags_used_by_future, future_population, needs_reader
 from inlapy.jobs.job import Job
 from inlapy.lgm.model import Model
 from inlapy.lgm.named import NamedModel
@@ -63,7 +66,7 @@ def read_inputs(job: Job) -> Inputs:
     """Rows are numbered from 1, as messages name them."""
     table, is_tidy = _read_data(job)
     notes = list(table.attrs.pop("notes", []))
-    future = None if job.future is None else select_future(_read_future(job, is_tidy), job, table)
+    future = None if job.future is None else _read_future(job, table, is_tidy)
     notes += [] if future is None else future.attrs.pop("notes", [])
     graphs = {name: as_structure(path) for name, path in job.graphs.items()}
     if not is_tidy:
@@ -98,12 +101,23 @@ def _read_data(job: Job) -> tuple[pd.DataFrame, bool]:
 
 
 def _read_tidy(job: Job) -> pd.DataFrame:
-    from inlapy.io import registry
-
     reading = dict(job.reading)
     if job.exposure is not None and job.formula is None:
         reading["columns"] = {"exposure": job.exposure, **reading.get("columns", {})}
-    table = registry.read(job.data, job.population, where=job.where, ages=job.ages, years=job.years, **reading)
+    mid_year = reading.pop("mid_year", False)
+    choices = registry.choices_of(reading.pop("columns", None), reading)
+
+    def read(used: set[str]) -> pd.DataFrame:
+        first = Reading(job.data.name, choices, used=used, where=job.where)
+        return registry.read_with(first, job.data, job.population, job.ages, job.years, mid_year)
+
+    try:
+        table = read(set())
+    except DataError:
+        # A flag may be meant for the future table alone, as one that picks a variant of a projection is.
+        if not (used := flags_used_by_future(job)):
+            raise
+        table = read(used)
     table.index = pd.RangeIndex(1, len(table) + 1)
     return table
 
@@ -118,24 +132,22 @@ def _tidy_or(job: Job, wanted: set[Any], error: DataError) -> pd.DataFrame:
     return table
 
 
-def _read_future(job: Job, is_tidy: bool) -> pd.DataFrame:
+def _read_future(job: Job, table: pd.DataFrame, is_tidy: bool) -> pd.DataFrame:
+    """It is read as the data were, unless it holds only covariates."""
     assert job.future is not None
     choices = {name: value for name, value in job.reading.items() if name in _PLAIN[1:]}
     try:
-        table = read_table(job.future, **choices)
+        future = read_table(job.future, **choices)
     except DataError:
         if not is_tidy:
             raise
-        table = pd.DataFrame()
-    axes = [name for name in (job.time, "age") if name in table.columns]
-    if is_tidy and (job.time not in axes or any(table[name].dtype.kind not in "if" for name in axes)):
-        from inlapy.io import registry
-
-        table = registry.read(job.future, measure="exposure", **choices)
-    elif is_tidy and "exposure" not in table.columns and job.exposure in table.columns:
-        table = table.rename(columns={job.exposure: "exposure"})
-    table.index = pd.RangeIndex(1, len(table) + 1)
-    return table
+        future = pd.DataFrame()
+    if is_tidy and needs_reader(future, job, table):
+        return future_population(job, table)
+    if is_tidy and "exposure" not in future.columns and job.exposure in future.columns:
+        future = future.rename(columns={job.exposure: "exposure"})
+    future.index = pd.RangeIndex(1, len(future) + 1)
+    return select_future(future, job, table)
 
 
 def select_future(future: pd.DataFrame, job: Job, table: pd.DataFrame) -> pd.DataFrame:

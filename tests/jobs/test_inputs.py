@@ -24,14 +24,15 @@ def inputs(tmp_path):
 
 
 def test_one_future_year_is_not_the_exposure_of_a_period(inputs):
-    with pytest.raises(DataError, match="steps of 1, but the fitted periods are 5 long"):
+    with pytest.raises(DataError, match="fill no period after the fitted ones, such as 2010-2014"):
         inputs("age,year,exposure\n60,2010,20\n60,2011,20\n")
     assert inputs("age,year,exposure\n60,2010,100\n60,2015,100\n").future["exposure"].tolist() == [100, 100]
 
 
-def test_future_ages_that_may_be_wider_get_a_note(inputs):
-    assert "skips age 61" in inputs("age,year,exposure\n60,2010,200\n62,2010,100\n").notes[-1]
-    assert "skips" not in inputs("age,year,exposure\n60,2010,100\n61,2010,100\n").notes[-1]
+def test_future_ages_that_may_be_wider_are_judged_by_their_population(inputs):
+    assert inputs("age,year,exposure\n60,2010,100\n62,2010,100\n").future["age_width"].tolist() == [1, 1]
+    with pytest.raises(DataError, match="ages 60-61 do not lie within the fitted group 60"):
+        inputs("age,year,exposure\n60,2010,200\n62,2010,100\n")
 
 
 def test_the_future_is_selected_however_it_spells_a_column(inputs):
