@@ -19,6 +19,9 @@ from inlapy.mortality.life_tables.causes import could_be_all_causes
 CAUSES = ("auto", "all", "single")
 # Death rates change less, and more steadily, the older the age. This is 1 at age 40 and 0.5 at 85.
 BY_AGE = "maximum((130 - age) / 90, 0.1)"
+# A hard winter strikes the oldest most. Without this, kappa would help to fit winters, and its variance would carry
+# them into the long run. It is 1 at age 70 and 2 at 91.
+WINTER_BY_AGE = "exp((age - 70) / 30)"
 # The long-run fall of log rates at age 40, a year. It is what industrialised countries have shown since 1950.
 LONG_RUN = "normal(-0.026, 0.004)"
 # A single cause may rise or fall, and its present pace says little about the distant future.
@@ -37,9 +40,9 @@ def projection(
 ) -> NamedModel:
     """For forecasts of mortality: each age's pace of improvement fades towards a long-run one, known from elsewhere.
 
-    log rate = alpha_x + w_x (kappa_t + delta_xt + omega_xt) + gamma_c + annual_t + epsilon, where w falls with age.
-    kappa is a walk whose drift is the long-run pace. delta is a walk of each age's level, and omega has slopes that
-    fade over decades; both are smooth over age. annual is what one year adds and the next forgets.
+    log rate = alpha_x + w_x (kappa_t + delta_xt + omega_xt) + gamma_c + v_x annual_t + epsilon, where w falls with age
+    and v rises. kappa is a walk whose drift is the long-run pace. delta is a walk of each age's level, and omega has
+    slopes that fade over decades; both are smooth over age. annual is what one year adds and the next forgets.
 
     group: the column that names populations, such as sexes. They share those terms, and their departures revert.
     shocks: years that are a passing shock, such as 1918,2020-2022. "auto" is the pandemic, if the table has it.
@@ -51,7 +54,8 @@ def projection(
     terms = [parts.sloping_age_profile(), *(_single_cause() if is_single else _all_causes())]
     if parts.switch("cohort", cohort):
         terms.append(cohorts() if is_single else parts.cohort_effect(**parts.YEARLY, prior=around(0.008)))
-    terms.append(parts.term("iid", "year", "annual", prior=around(0.014)))
+    annual = parts.term("iid", "year", "annual", prior=around(0.014))
+    terms.append(annual if is_single else f"{WINTER_BY_AGE} * {annual}")
     if group is not None:
         terms += departures(group, cohort) if is_single else _reverting_departures(group)
     model = parts.assemble("projection", terms, options, epsilon=parts.row_effect(group, prior=around(0.014)))

@@ -107,3 +107,17 @@ def test_the_sexes_share_a_trend_and_do_not_cross(model):
     female, male = fit.sample(1000, rows).eta.median()
     assert 0.05 < male - female < 0.5
     assert (female + male) / 2 == pytest.approx(steady(-0.017, -10.35)(70, 2070), abs=0.2)
+
+
+def test_hard_winters_at_old_ages_do_not_widen_the_long_run():
+    years = np.arange(1980, 2020)
+    winters = np.random.default_rng(1).normal(0, 0.04, len(years))
+
+    def with_winters(age, year):
+        return steady(-0.015)(age, year) + (age - 45) / 40 * winters[year - 1980]
+
+    widths = []
+    for log_rate in (steady(-0.015), with_winters):
+        fit = inlapy.fit(models.projection(), simulated(years, log_rate, exposure=1e7), method="laplace")
+        widths.append(fit.sample(2000, pd.DataFrame({"age": [70], "year": 2060})).eta.std().item())
+    assert widths[1] < 1.25 * widths[0]
