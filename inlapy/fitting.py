@@ -22,7 +22,8 @@ from inlapy.io.graphs.graph import as_structure
 from inlapy.lgm.model import Model
 from inlapy.lgm.named import NamedModel
 from inlapy.lgm.specification import Specification
-from inlapy.posterior.cautions.notes import notes_on
+from inlapy.posterior.cautions.notes import notes_on, warn_user
+from inlapy.posterior.cautions.small_counts import absent_small_counts
 from inlapy.posterior.fit import Fit, check_seed
 from inlapy.support.parallel import using_cores
 from inlapy.support.tables import as_pandas
@@ -69,10 +70,13 @@ def fit(
         model = build_model(formula, data, family, exposure, graphs, weights)
         approximation, diagnostics, log_evidence = _run(model, method, sampling, seed)
         notes = [*(_notes_from_preparing(data, model) if named else []), *diagnostics.notes, *notes_on(approximation)]
+        doubts = absent_small_counts(approximation)
     details = diagnostics.details | {"factor": model.solver.backend}
-    diagnostics = replace(diagnostics, notes=notes, details=details, seconds=time.perf_counter() - started)
+    diagnostics = replace(diagnostics, notes=notes + doubts, details=details, seconds=time.perf_counter() - started)
     if not diagnostics.reliable:
         warnings.warn("This fit is not reliable. " + " ".join(diagnostics.warnings), InlapyWarning, stacklevel=2)
+    for doubt in doubts:
+        warn_user(doubt)
     return Fit(approximation, diagnostics, log_evidence, seed, named.record if named else None)
 
 

@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 import inlapy
-from validation.shared import publish, third_party
+from inlapy.posterior.fit import internals
+from inlapy.posterior.plausibility.breaks import on_table
+from inlapy.posterior.plausibility.panel import Panel
+from validation.shared import publish, shared_path, third_party
 
 # Release 0.1's projection, whose changes of slope last too long.
 LASTING_SLOPES = """deaths ~ 0
@@ -40,6 +43,7 @@ FADING_TREND = """deaths ~ 0 + rw1(age, name='alpha', sum=None, prior=pc(3, 0.01
   + rw1(year - age, name='gamma', scale=False, prior=gamma(1, 0.0004))
   + iid(age, year, name='epsilon', prior=gamma(1, 0.0002))"""
 CURVED_TREND = "deaths ~ C(age) + I((year - 2000) / 10) + I(((year - 2000) / 10)**2) + iid(age, year)"
+PLAIN = "deaths ~ rw1(age, prior=fixed(sd=2)) + rw1(year, prior=fixed(sd=0.3))"
 ABRIDGED = np.r_[0, 1, 5:100:5]
 
 
@@ -113,7 +117,38 @@ def first_warning(table, model, horizon):
     return str(caught[0].message).splitlines()[1].split(". ")[0] if caught else ""
 
 
+def real_series():
+    """Every national series, ending before, in and after the pandemic, and every registry's."""
+    for path in sorted(shared_path("data/third_party/hmd").glob("*.csv.gz")):
+        for sex, own in pd.read_csv(path).query("year >= 1970 and age <= 100").groupby("sex"):
+            for end in own["year"][own["year"] >= 2019].unique():
+                yield "nations", f"{path.name[:3]} {sex} to {end}", own[own["year"] <= end]
+    for file in ("japan", "liver_registries", "nordcan", "saarland"):
+        for key, own in third_party(f"cancer/{file}.csv.gz").groupby(["site", "sex"]):
+            if own["deaths"].sum() >= 3 * own["year"].nunique():
+                yield "cancers", " ".join([file, *key]), own
+
+
+def breaks_in(table):
+    """These rules read the counts, so a plain model serves."""
+    with warnings.catch_warnings(action="ignore"):
+        fit = inlapy.fit(PLAIN, table, exposure="exposure", method="laplace")
+    panel = Panel(internals(fit).approximation, "year")
+    return " ".join(finding.problem for own in panel.populations for finding in on_table(own, panel))
+
+
+def breaks():
+    """As each series stands, and with 30% of its last year's events taken away."""
+    rng = np.random.default_rng(0)
+    for kind, name, table in real_series():
+        is_last = table["year"] == table["year"].max()
+        late = table["deaths"].where(~is_last, rng.binomial(table["deaths"].fillna(0).round().astype(int), 0.7))
+        about = {"kind": kind, "table": name, "last_events": table["deaths"][is_last].sum()}
+        yield about | {"warning": breaks_in(table), "incomplete_found": bool(breaks_in(table.assign(deaths=late)))}
+
+
 def main():
+    publish("forecast_breaks", pd.DataFrame(breaks()))
     rows = [
         {"part": part.__name__, "model": kind, "table": name, "warning": first_warning(*case)}
         for part in (choice, check)

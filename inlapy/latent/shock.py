@@ -49,6 +49,7 @@ class Shock(Prior, name="shock"):
         if len(call.arguments) != 2 or not call.options.keys() >= set(REQUIRED):
             raise call.error("Write shock(age, year, first=2020, last=2022, spacing=20, reach=40).")
         first, last = (number(call.options[name], f"{name}=") for name in ("first", "last"))
+        self.first, self.last = first, last
         if last < first:
             raise call.options["last"].error("A shock cannot end before it begins.")
         self.parameters["rho"] = read_bounded_prior(option(call, "rho", DEFAULT_RHO_PRIOR), "rho", 0, 1)

@@ -66,8 +66,11 @@ def _check_at(terms: Sequence[Term], predictor: Predictor, likelihood: Likelihoo
         escape = _escape(moves * likelihood.escapes[:, None]) if likelihood.family.is_concave else vectors
         if escape is not None:
             names = listing(repr(term.name) for term in _involved(terms, owners[columns], directions @ escape))
+            has_no_events = (likelihood.response[likelihood.observed] == 0).all()
             raise UnidentifiedError(
-                f"The posterior is improper: {names} can go to infinity in a direction that is flat in the prior, "
+                "The table has no events at all, so its rates cannot be estimated. "
+                * bool(has_no_events)
+                + f"The posterior is improper: {names} can go to infinity in a direction that is flat in the prior, "
                 "because every count that it affects is zero (or equals its trials). Give it a proper prior, such as "
                 "intercept(prior=normal(-5, 5)), or pool it with rows that have events."
             )

@@ -9,7 +9,7 @@ import pandas as pd
 from inlapy.errors import DataError, InputError, listing, unknown
 from inlapy.families.family import Observations
 from inlapy.formula.frame import Frame, tidy_numbers
-from inlapy.latent.levels import label_text
+from inlapy.latent.levels import label_text, match_levels
 from inlapy.lgm.censoring import read_bounds
 from inlapy.mortality.arguments import Numbers, age_limits, whole_number
 from inlapy.mortality.populations import number_populations, overlap_notes, population_columns
@@ -99,6 +99,7 @@ def excess(
     sums = Excess(fit, rows, by)
     if not has_count.all():
         sums.cautions.append(f"{(~has_count).sum():,} rows have no count, so the excess leaves them out.")
+    sums.cautions += _compare_age_groups(fit.data, rows)
     if seen := _seen_by(fit, rows):
         sums.cautions.append(
             f"The fit saw {seen:,} of these {len(rows):,} rows, so its baseline follows them and hides their excess. "
@@ -313,6 +314,24 @@ def _within(rows: pd.DataFrame, ages: tuple[float, float]) -> Booleans:
         runs_across = (starts < limit) & (limit < ends - WIDTH_ROUNDING)
         frame.require(~runs_across, f"The ages would start or stop at {limit:g}, so no age group may run across it")
     return (low <= starts) & (starts < high)
+
+
+def _compare_age_groups(fitted: pd.DataFrame, rows: pd.DataFrame) -> list[str]:
+    """Recent deaths often come in wider groups, and the baseline of their youngest part would be far too low."""
+    if not all("age" in own.columns and own["age"].dtype.kind in "iuf" for own in (fitted, rows)):
+        return []
+    if "age_width" in fitted.columns and "age_width" in rows.columns:
+        theirs, ours = ([Frame(own).numeric_column(name) for name in ("age", "age_width")] for own in (fitted, rows))
+        is_other = np.isin(ours[0], theirs[0]) & (match_levels(theirs, ours) < 0)
+        Frame(rows).require(~is_other, "The rows must have the fitted age groups, with the same age_width", ours[1])
+        return []
+    absent = np.setdiff1d(fitted["age"][fitted["age"] > rows["age"].min()], rows["age"])
+    if not len(absent):
+        return []
+    return [
+        f"The rows lack the fitted ages {listing(map(label_text, absent), 3)}. If they hold them in wider groups, "
+        "the excess is too high: fit the baseline to the same groups."
+    ]
 
 
 def _seen_by(fit: Fit, rows: pd.DataFrame) -> int:

@@ -172,12 +172,12 @@ def _with_future(rows: pd.DataFrame, future: pd.DataFrame, keys: list[str], time
     given.column(time)
     shared = [name for name in keys if name in future.columns]
     if future.duplicated(shared).any():
-        others = [name for name in future.columns if name not in shared and future[name].dtype.kind not in "if"]
-        hint = f" Choose one value of {listing(others)}." if others else ""
-        given.require(
-            ~future.duplicated(shared).to_numpy(),
-            f"The future table has one row for each {listing(shared)}.{hint} That is the rule",
-        )
+        repeated = future[future.duplicated(shared, keep=False)]
+        labels = [name for name in future.columns if name not in shared and future[name].dtype.kind not in "if"]
+        varying = [name for name in labels if repeated[name].nunique() > 1]
+        row = given.describe_row(int(future.duplicated(shared).argmax()))
+        choice = f" Choose one value of {listing(varying)}, as --where does, or add the rows up." if varying else ""
+        raise DataError(f"The future table needs one row for each {listing(shared)}, but {row} repeats one.{choice}")
     ours, theirs = ([_labels(table[name]) for name in shared] for table in (rows, future))
     found = match_levels(theirs, ours)
     within = np.isin(given.numeric_column(time), Frame(rows).numeric_column(time))

@@ -200,3 +200,11 @@ def test_a_grand_total_equals_its_parts(write, columns):
 
 def test_the_summary_names_places_that_are_numbered(write):
     assert "by country, sex" in notes(read(write("country,sex,deaths\n4308,f,1\n4310,f,2\n")))
+
+
+def test_yearly_averages_over_longer_periods_are_not_taken_for_totals(tmp_path):
+    path = tmp_path / "cases.csv"
+    path.write_text("Average annual number of new cases\nage,2010-2014,2015-2019\n0-49,3,4\n50+,20,22\n")
+    with pytest.raises(DataError, match=r"averages a year.*--measure deaths"):
+        read(path)
+    assert read(path, measure="deaths")["deaths"].sum() == 49

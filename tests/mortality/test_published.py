@@ -382,3 +382,11 @@ def test_totals_take_dates_as_categories(weeks):
     table = weeks.assign(date=weeks["date"].astype(str).astype("category"))
     totals = mortality.totals(inlapy.fit("deaths ~ harmonics(date)", table), draws=DRAWS)
     assert totals["mean"].tolist() == weeks.groupby("year")["deaths"].sum().tolist()
+
+
+def test_excess_notices_rows_in_wider_age_groups(own):
+    wider = simulated([2008], AGES[::2])
+    with pytest.raises(DataError, match="the same age_width"):
+        mortality.excess(own, wider)
+    with pytest.warns(InlapyWarning, match="lack the fitted ages 5, 15"):
+        mortality.excess(own, wider.drop(columns="age_width"), draws=DRAWS)

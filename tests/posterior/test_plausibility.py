@@ -237,7 +237,8 @@ def test_the_model_in_use_is_never_advised():
 def test_the_rough_life_table_agrees_with_quadrature(last):
     ages = np.arange(60.0, last + 1)
     rates = np.exp(-11.5 + 0.1 * (ages + 0.5))
-    population = Population("", np.arange(len(ages)), ages, rates, rates[:, None], 2019, False, 1)
+    cells = pd.DataFrame({2019: rates})
+    population = Population("", np.arange(len(ages)), ages, rates, rates[:, None], 2019, False, 1, cells, cells)
     exact = quad(lambda x: np.exp(-np.exp(-11.5 + 6) * np.expm1(0.1 * x) / 0.1), 0, 80)[0]
     assert life_expectancy(population, rates) == pytest.approx(exact, abs=0.3)
     assert is_all_causes(population)
@@ -252,3 +253,47 @@ def test_the_command_line_and_the_summary(tmp_path, periods):
     assert result.exit_code == 0 and summary["reliable"] and bool(summary["forecast_warnings"]) == (periods == 25)
     assert re.findall("Warning: (.*)", result.stderr) == summary["forecast_warnings"]
     assert not any("From 20" in note for note in summary["notes"])
+
+
+def test_an_incomplete_last_year_is_named():
+    table = cancer()
+    late = table.assign(deaths=np.where(table["year"] == 2019, (0.7 * table["deaths"]).round(), table["deaths"]))
+    text = said(fitted(STEADY, late).forecast, 5)
+    assert re.search(r"From 2020, the forecast carries on a sudden fall of (2[89]|3[012])% in the rates of 2019", text)
+    assert "leave it out" in text
+    assert said(fitted(STEADY, late.query("year < 2019")).forecast, 5) == ""
+
+
+def test_the_end_of_an_epidemic_and_a_fall_inside_a_shock_are_no_incomplete_year():
+    table = cancer()
+    spiked = table.assign(deaths=np.where(table["year"] == 2018, 2 * table["deaths"], table["deaths"]))
+    assert "sudden fall" not in said(fitted(STEADY, spiked).forecast, 5)
+    dipped = table.assign(deaths=np.where(table["year"] == 2019, table["deaths"] // 2, table["deaths"]))
+    shock = "shock(age, year, first=2019, last=2019, spacing=40, reach=40)"
+    assert "sudden fall" not in said(fitted(f"{STEADY} + {shock}", dipped).forecast, 5)
+
+
+def test_a_population_that_steps_without_its_events_is_named():
+    table = cancer()
+    share = np.where(table["year"] < 2000, 0.8, 1)
+    text = said(fitted(STEADY, table.assign(exposure=share * table["exposure"])).forecast, 5)
+    assert "a population that changes by +25% in 2000, while its events do not" in text
+    both = table.assign(exposure=share * table["exposure"], deaths=(share * table["deaths"]).round())
+    assert said(fitted(STEADY, both).forecast, 5) == ""
+
+
+def test_a_short_last_period_misplaces_the_forecast():
+    table = cancer(years=range(1990, 2020, 5))
+    assert said(fitted(STEADY, table.assign(year_width=5)).forecast, 1) == ""
+    short = table.assign(year_width=np.where(table["year"] == 2015, 3, 5))
+    assert "the last fitted one is 3 long and the others 5" in said(fitted(STEADY, short).forecast, 1)
+
+
+@pytest.mark.parametrize(("least", "lacking"), [(1, "of zero"), (3, "below 3")])
+def test_a_table_without_its_smallest_counts_is_warned_of(least, lacking):
+    table = cancer(exposure=4e3)
+    options = {"exposure": "exposure", "method": "laplace"}
+    assert said(inlapy.fit, STEADY, table, **options) == ""
+    assert f"no count {lacking}" in said(inlapy.fit, STEADY, table[table["deaths"] >= least], **options)
+    hidden = table.assign(deaths=table["deaths"].where(table["deaths"] >= least), deaths_low=0, deaths_high=least - 1)
+    assert "no count" not in said(inlapy.fit, STEADY, hidden, **options)

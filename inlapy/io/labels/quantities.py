@@ -50,6 +50,9 @@ _RATES = re.compile(
 )
 # A number of cases per 100,000 is a rate. The number of cases and their rate per 100,000 are two things.
 _NUMBER_PER = re.compile(rf"{_COUNT_WORD}((?!{_RATE_WORD}|\b(and|und|et) ({_PER})).){{0,200}}?({_PER})", re.DOTALL)
+_YEARLY_AVERAGE = re.compile(
+    r"\b(average|mean) (annual|yearly)|\b(annual|yearly) (average|mean)|\baverage\b.*\bper year"
+)
 _DEATHS = re.compile(r"death|\bcases\b|gestorbene|sterbef|fallzahl|demo_mage|_aro\b")
 _POPULATION = re.compile(r"population(?!.based)|exposure|person.?years|bev.{1,2}lkerung|pjan")
 _DATES = {
@@ -110,6 +113,10 @@ def only_rates_in(title: str) -> bool:
 def denominator_in(text: str) -> str | None:
     """The first line that says per 100,000 or the like."""
     return next((line for line in text.split("\n") if re.search(_PER, fold(line))), None)
+
+
+def is_yearly_average(title: str) -> bool:
+    return bool(_YEARLY_AVERAGE.search(fold(title)))
 
 
 def population_date_in(title: str) -> str | None:

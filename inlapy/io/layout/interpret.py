@@ -11,7 +11,7 @@ from inlapy.io.labels.ages import looks_like_date, parse_ages
 from inlapy.io.labels.names import AMOUNTS, AXES, BOUNDS, CORE, MEASURES, plain_name, words
 from inlapy.io.labels.numbers import MISSING
 from inlapy.io.labels.periods import parse_periods
-from inlapy.io.labels.quantities import measure_in
+from inlapy.io.labels.quantities import is_yearly_average, measure_in
 from inlapy.io.labels.sexes import parse_sexes
 from inlapy.io.layout.blocks import column_numbers
 from inlapy.io.layout.counts import parse_counts
@@ -60,6 +60,7 @@ def _parsed(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.DataFr
             for name, values in zip((axis, f"{axis}_width"), _intervals(table, axis, reading), strict=True):
                 table[name] = pd.Series(values, table.index, copy=False)
     _parse_amounts(table, reading)
+    _refuse_yearly_averages(table, reading)
     return _with_plain_strata(table, reading) if from_file else table
 
 
@@ -123,6 +124,18 @@ def _parse_amounts(table: pd.DataFrame, reading: Reading) -> None:
     wrong = (table["deaths"].isna() & ((low > high) | (low.isna() != high.isna()))).to_numpy()
     if wrong.any():
         refuse(table, wrong, reading, "a suppressed count needs deaths_low <= deaths_high.")
+
+
+def _refuse_yearly_averages(table: pd.DataFrame, reading: Reading) -> None:
+    """They are not multiplied, since the population that goes with them may be an average too, without saying so."""
+    if "deaths" not in table or "year_width" not in table or reading.choices.measure:
+        return
+    said = f"{reading.title}\n{reading.headings.get('deaths', '')}"
+    if is_yearly_average(said) and (table["year_width"][table["year"] > TOTAL] > 1).any():
+        raise reading.error(
+            "its counts seem to be averages a year over longer periods, and a model needs the totals. Multiply them by "
+            "each period's length, and give the population in person-years. If they are totals, give --measure deaths."
+        )
 
 
 def _may_be_rates(reading: Reading) -> bool:

@@ -13,7 +13,7 @@ from inlapy.errors import InputError
 from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.future import future_rows, needed_columns, time_column
 from inlapy.posterior.joint_draws import JointDraws
-from inlapy.posterior.plausibility import rules, wording
+from inlapy.posterior.plausibility import breaks, rules, wording
 from inlapy.posterior.plausibility.outlook import DRAWS, Collector, Outlook
 from inlapy.posterior.plausibility.panel import Panel, Population, find_time, has_rates
 from inlapy.posterior.prediction import Prediction
@@ -74,7 +74,9 @@ class Judge:
         with quiet_numerics():
             end = float(np.nanmax(times))
             outlooks = self.outlooks(panel, rows[times > panel.last], min(end, rules.furthest(panel)))
-            findings = [finding for outlook in outlooks for finding in rules.on_outlook(outlook, panel)]
+            findings = [*breaks.on_periods(panel)]
+            findings += [finding for outlook in outlooks for finding in breaks.on_table(outlook.population, panel)]
+            findings += [finding for outlook in outlooks for finding in rules.on_outlook(outlook, panel)]
             return wording.sentences([*findings, *rules.on_horizon(panel, end)], panel, self.model_name)
 
     def outlooks(self, panel: Panel, asked: pd.DataFrame, end: float) -> list[Outlook]:

@@ -64,7 +64,8 @@ class Population:
 
     `weights` are the series' shares of the recent exposure, and `rates` their fitted rates in each period. `last` is
     the period in which their observations typically end, and `events` their observed total. `is_open` says that the
-    last series holds all the older ages too.
+    last series holds all the older ages too. `counts` and `sizes` are the observed events and their exposures, by
+    series and period.
     """
 
     name: str
@@ -75,6 +76,8 @@ class Population:
     last: float
     is_open: bool
     events: float
+    counts: pd.DataFrame
+    sizes: pd.DataFrame
 
     @cached_property
     def early(self) -> Floats:
@@ -83,6 +86,17 @@ class Population:
     @cached_property
     def recent(self) -> Floats:
         return np.exp(np.log(self.rates[:, -_end_periods(self.rates) :]).mean(axis=1))
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """The `events`, `exposure` and `expected` events at the recent rates, of the exact counts in each period."""
+        sizes = self.sizes.where(self.counts.notna())
+        totals = {
+            "events": self.counts.sum(),
+            "exposure": sizes.sum(),
+            "expected": sizes.mul(self.recent, axis=0).sum(),
+        }
+        return pd.DataFrame(totals)[sizes.sum() > 0]
 
     @property
     def highest(self) -> float:
@@ -152,20 +166,21 @@ class Panel:
 
     @cached_property
     def populations(self) -> list[Population]:
-        rates, exposures, events = self._fitted_cells()
-        labels = self.labels[rates.notna().any(axis=1)]
+        cells = self._fitted_cells()
+        labels = self.labels[cells["rate"].notna().any(axis=1)]
         # A series that lacks some periods takes those nearest to them.
-        filled, sizes = (cells.ffill(axis=1).bfill(axis=1).to_numpy() for cells in (rates, exposures))
+        rates, sizes = (cells[name].ffill(axis=1).bfill(axis=1).to_numpy() for name in ("rate", "exposure"))
         groups = labels.groupby(self.population_keys or np.zeros(len(labels)), sort=False, dropna=False, observed=True)
-        ends = np.where(rates.notna(), rates.columns, -np.inf).max(axis=1)
-        return [self._population(own, filled, sizes, events, ends) for _, own in groups]
+        ends = np.where(cells["rate"].notna(), cells["rate"].columns, -np.inf).max(axis=1)
+        return [self._population(own, cells, rates, sizes, ends) for _, own in groups]
 
     def _population(
-        self, labels: pd.DataFrame, rates: Floats, sizes: Floats, events: Floats, ends: Floats
+        self, labels: pd.DataFrame, cells: dict[str, pd.DataFrame], rates: Floats, sizes: Floats, ends: Floats
     ) -> Population:
         ages = self._ages(labels)
         order = np.argsort(ages, kind="stable")
         series, ages = labels.index.to_numpy()[order], ages[order]
+        counts = cells["events"].iloc[series]
         recent_sizes = sizes[series, -_end_periods(sizes) :].sum(axis=1)
         if "age_width" in labels:
             is_open = bool(np.isinf(pd.to_numeric(labels["age_width"], errors="coerce")).any())
@@ -179,11 +194,13 @@ class Panel:
             rates=rates[series],
             last=float(np.median(ends[series])),
             is_open=is_open,
-            events=float(events[series].sum()),
+            events=float(np.nansum(counts)) if self.model.likelihood.family.counts else np.inf,
+            counts=counts,
+            sizes=cells["exposure"].iloc[series],
         )
 
-    def _fitted_cells(self) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
-        """The fitted rates and the exposures by series and observed period, and each series' events."""
+    def _fitted_cells(self) -> dict[str, pd.DataFrame]:
+        """The fitted `rate`, the `exposure` and the exact `events`, each by series and observed period."""
         model, likelihood = self.model, self.model.likelihood
         known, series = offsets(model.formula, model.frame)[:, 0], self.series_of(model.frame.table)
         if not likelihood.family.counts:
@@ -192,10 +209,11 @@ class Panel:
         else:
             exposure = likelihood.exposure if model.specification.exposure else np.exp(known)
         rate = self.rate(self.approximation.rows.moments()[0], known)
-        cells = pd.DataFrame({"series": series, "time": self.times, "rate": rate, "exposure": exposure})
-        means = cells[likelihood.observed].groupby(["series", "time"]).mean().unstack().reindex(self.labels.index)
-        events = np.nan_to_num(likelihood.response) if likelihood.family.counts else np.full(len(series), np.inf)
-        return means["rate"], means["exposure"], np.bincount(series, np.where(likelihood.observed, events, 0))
+        events = likelihood.response if likelihood.family.counts else np.nan
+        cells = pd.DataFrame({"rate": rate, "exposure": exposure, "events": events})[likelihood.observed]
+        grouped = cells.groupby([series[likelihood.observed], self.times[likelihood.observed]])
+        totals = grouped.sum(min_count=1).assign(rate=grouped["rate"].mean()).unstack().reindex(self.labels.index)
+        return {name: totals[name] for name in cells.columns}
 
     def _ages(self, labels: pd.DataFrame) -> Floats:
         """Of these series, or NaN."""

@@ -58,12 +58,16 @@ FEWEST_EVENTS = 10
 
 @dataclass(frozen=True)
 class Finding:
-    """From the period `start`, `population`'s forecast has the `problem`. Findings of one `kind` share a sentence."""
+    """From the period `start`, `population`'s forecast has the `problem`. Findings of one `kind` share a sentence.
+
+    `advice` replaces the usual remedies, which are a shorter horizon and another model.
+    """
 
     kind: str
     start: float
     problem: str
     population: Population | None = None
+    advice: str | None = None
 
 
 def furthest(panel: Panel) -> float:

@@ -37,6 +37,8 @@ def _problem(findings: list[Finding], panel: Panel) -> str:
 
 
 def _advice(finding: Finding, panel: Panel, model_name: str | None) -> str:
+    if finding.advice:
+        return finding.advice
     shorter = f"end the forecast before {_when(finding, panel)}"
     if finding.population is None:
         return f"Fit a longer table, or {shorter}."

@@ -1,0 +1,82 @@
+"""Breaks in the table that a forecast takes for real change. validation/forecast_warnings.py counts false alarms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from inlapy.latent.shock import Shock
+from inlapy.posterior.plausibility.panel import Panel, Population
+from inlapy.posterior.plausibility.rules import Finding
+from inlapy.support.arrays import Floats
+
+# In log rate. Few real trends lose this much in one period, and late registration often does.
+LARGEST_LAST_FALL = 0.15
+# The last period is compared with the lowest of this many before it, so that the end of an epidemic is no break.
+COMPARED_PERIODS = 3
+# In log person-years. Births, deaths and migration do not change a population by this much more than they usually do.
+LARGEST_POPULATION_STEP = 0.1
+# The rates must move against the population by at least this share of its step. If not, the events have followed it.
+LEAST_SHARE_IN_RATES = 0.5
+# A step must also be this many times the sd of the table's other steps, or of its own Poisson noise.
+LEAST_SCORE = 5
+# The usual step and its sd cannot be told from fewer periods.
+FEWEST_PERIODS = 6
+# From the median absolute deviation of a normal to its sd.
+SD_A_DEVIATION = 1.4826
+
+
+def on_table(population: Population, panel: Panel) -> Iterator[Finding]:
+    """Each period's level is its observed events over those expected at the population's recent rates."""
+    periods = population.periods
+    if len(periods) < FEWEST_PERIODS:
+        return
+    # Half an event keeps the logarithm of an empty period finite.
+    events = periods["events"].to_numpy() + 0.5
+    levels = np.log(events / periods["expected"].to_numpy())
+    steps = _unusual(np.diff(levels))
+    noise = np.sqrt(1 / events[1:] + 1 / events[:-1])
+    is_clear = np.abs(steps) > LEAST_SCORE * np.maximum(SD_A_DEVIATION * np.median(np.abs(steps)), noise)
+    start = panel.last + panel.axis.last_step
+
+    growth = _unusual(np.diff(np.log(periods["exposure"].to_numpy())))
+    is_unmatched = -steps * np.sign(growth) > LEAST_SHARE_IN_RATES * np.abs(growth)
+    if len(found := np.flatnonzero(is_clear & is_unmatched & (np.abs(growth) > LARGEST_POPULATION_STEP))):
+        when = panel.timeline.text(periods.index[found[-1] + 1])
+        problem = (
+            f"the forecast rests on a population that changes by {np.expm1(growth[found[-1]]):+.0%} in {when}, "
+            "while its events do not"
+        )
+        advice = f"Check that both cover the same people, or fit only one side of {when}."
+        yield Finding("population", start, problem, population, advice)
+        return
+
+    fall = min(levels[-1 - COMPARED_PERIODS : -1].min() - levels[-1], -steps[-1])
+    if is_clear[-1] and fall > LARGEST_LAST_FALL and not _is_in_shock(panel, periods.index[-1]):
+        when = panel.timeline.text(periods.index[-1])
+        problem = f"the forecast carries on a sudden fall of {-np.expm1(steps[-1]):.0%} in the rates of {when}"
+        advice = f"If {when} is incomplete, as when cases are registered late, leave it out."
+        yield Finding("last period", start, problem, population, advice)
+
+
+def on_periods(panel: Panel) -> Iterator[Finding]:
+    """Later periods start as far apart as the fitted ones, so they would not follow on from a short last one."""
+    table, name = panel.model.frame.table, f"{panel.time}_width"
+    if name not in table.columns:
+        return
+    widths = panel.model.frame.numeric_column(name)
+    last = widths[panel.times == panel.times.max()].max()
+    before = widths[panel.times < panel.times.max()]
+    if np.ptp(before) == 0 and last != before[0]:
+        problem = f"the periods are misplaced, since the last fitted one is {last:g} long and the others {before[0]:g}"
+        advice = "Group the years into periods of one length, counting back from the last year."
+        yield Finding("periods", panel.last + panel.axis.last_step, problem, advice=advice)
+
+
+def _unusual(steps: Floats) -> Floats:
+    return steps - np.median(steps)
+
+
+def _is_in_shock(panel: Panel, time: float) -> bool:
+    """A shock's term takes up the fall, and the trend does not."""
+    shocks = [term.prior for term in panel.model.terms if isinstance(term.prior, Shock)]
+    return any(shock.first < time + panel.axis.last_step and time <= shock.last for shock in shocks)
