@@ -43,6 +43,8 @@ class Family(ABC):
     counts: ClassVar[bool] = True
     # Whether the log density is concave in eta. If not, `Model.usable_weights` and the self-check take care.
     is_concave: ClassVar[bool] = True
+    # Whether `simulate` asks its generator for numbers only once, so that it can take many rows in one call.
+    draws_once: ClassVar[bool] = False
 
     def __init_subclass__(cls, names: tuple[str, ...] = (), **others: Any) -> None:
         super().__init_subclass__(**others)

@@ -13,6 +13,8 @@ LARGEST_MEAN = 1e18
 class Poisson(Family, names=("poisson",)):
     """y ~ Poisson(E exp(eta)). A fractional count is used as it is, with Gamma(y + 1) for y!."""
 
+    draws_once = True
+
     def log_density(self, data: Observations, eta: Floats, values: Parameters) -> Floats:
         return data.response * (eta - data.log_ratio + 1) - data.exposure * np.exp(eta)
 

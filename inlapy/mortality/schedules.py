@@ -20,7 +20,7 @@ from inlapy.posterior.cautions.notes import warn_user
 from inlapy.posterior.fit import Fit, internals
 from inlapy.support import memory
 from inlapy.support.arrays import Floats, Integers
-from inlapy.support.parallel import in_threads
+from inlapy.support.parallel import in_threads, one_ahead
 from inlapy.support.threads import quiet_numerics
 
 # A batch holds about this many values.
@@ -106,13 +106,13 @@ class ByPopulation(Measure):
 
 
 def measure(
-    batches: Iterator[Batch] | Iterator[Block], measures: Sequence[Measure], summaries: Summaries
+    batches: Iterator[Batch | Block], measures: Sequence[Measure], summaries: Summaries
 ) -> list[pd.DataFrame]:
     """A table for each measure, all from one pass over the draws."""
     parts: list[list[pd.DataFrame]] = [[] for _ in measures]
     size = 0
     with quiet_numerics():
-        for batch in batches:
+        for batch in one_ahead(batches):
             measured = in_threads(partial(_rows_of, batch, summaries), measures, len(measures) > 1)
             for rows, added in zip(parts, measured, strict=True):
                 rows += added

@@ -56,8 +56,11 @@ class Responses:
     def simulate(self, eta: Floats, parameters: Floats, rng: np.random.Generator) -> Floats:
         """Row by row, so that a row's draws do not depend on the rows after it."""
         family, counts = self.model.likelihood.family, np.full(eta.shape, np.nan)
-        for row in np.flatnonzero(self.exposure >= 0 if family.counts else self.exposure > 0):
-            counts[row] = family.simulate(self.exposure[row], eta[row], self._values(parameters, self.groups[row]), rng)
+        known = np.flatnonzero(self.exposure >= 0 if family.counts else self.exposure > 0)
+        # One call then takes its random numbers in the same order, and leaves the interpreter free for other threads.
+        for rows in [known] if family.draws_once else known:
+            values = self._values(parameters, self.groups[rows])
+            counts[rows] = family.simulate(self.exposure[rows, None], eta[rows], values, rng)
         return counts
 
     def variance(self, eta: Floats, parameters: Floats) -> Floats:

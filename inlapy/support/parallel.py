@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from itertools import islice
 from typing import Any, TypeVar
 
 from inlapy.support.threads import quiet_numerics
@@ -45,7 +46,7 @@ def using_cores(cores: int | None) -> Iterator[None]:
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item], pays: bool = True) -> Iterator[Result]:
     """Like `map`. The items are taken in the caller's thread, so their generator may use a random stream."""
-    threads = min(_cores.get() or usable_cores(), MOST_THREADS) if pays else 1
+    threads = _threads() if pays else 1
     if threads == 1:
         yield from map(function, items)
         return
@@ -60,6 +61,29 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item], pays: 
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, each made in another thread while the caller works on the one before."""
+    if _threads() == 1:
+        yield from items
+        return
+
+    def take_next() -> list[Item]:
+        with using_cores(1), quiet_numerics():
+            return list(islice(items, 1))
+
+    # The first is made here, since it raises the user's warnings, which depend on this thread's context.
+    following = list(islice(items, 1))
+    with ThreadPoolExecutor(1) as pool:
+        while following:
+            pending = pool.submit(take_next)
+            yield following[0]
+            following = pending.result()
+
+
+def _threads() -> int:
+    return min(_cores.get() or usable_cores(), MOST_THREADS)
 
 
 def _alone(function: Callable[[Item], Result], item: Item) -> Result:
