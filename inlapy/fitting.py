@@ -69,7 +69,8 @@ def fit(
     with quiet_numerics(), using_cores(sampling.cores):
         model = build_model(formula, data, family, exposure, graphs, weights)
         approximation, diagnostics, log_evidence = _run(model, method, sampling, seed)
-        notes = [*(_notes_from_preparing(data, model) if named else []), *diagnostics.notes, *notes_on(approximation)]
+        notes = [*(_notes_from_preparing(data, model) if named else []), *diagnostics.notes]
+        notes += notes_on(approximation, is_named=named is not None)
         doubts = absent_small_counts(approximation)
     details = diagnostics.details | {"factor": model.solver.backend}
     diagnostics = replace(diagnostics, notes=notes + doubts, details=details, seconds=time.perf_counter() - started)

@@ -105,9 +105,7 @@ class ByPopulation(Measure):
         return pd.concat([labels, table], axis=1)
 
 
-def measure(
-    batches: Iterator[Batch | Block], measures: Sequence[Measure], summaries: Summaries
-) -> list[pd.DataFrame]:
+def measure(batches: Iterator[Batch | Block], measures: Sequence[Measure], summaries: Summaries) -> list[pd.DataFrame]:
     """A table for each measure, all from one pass over the draws."""
     parts: list[list[pd.DataFrame]] = [[] for _ in measures]
     size = 0

@@ -20,7 +20,7 @@ def warn_user(text: str) -> None:
     warnings.warn(text, InlapyWarning, stacklevel=level)
 
 
-def notes_on(approximation: Approximation) -> list[str]:
+def notes_on(approximation: Approximation, is_named: bool) -> list[str]:
     model, likelihood = approximation.model, approximation.model.likelihood
     # Several terms on one graph have the same to say of it.
     speakers: dict[str, dict[str, None]] = {}
@@ -37,9 +37,15 @@ def notes_on(approximation: Approximation) -> list[str]:
         )
     notes += _unequal_periods(model)
     if found := conflicts(approximation):
+        # A named model's priors are narrow on purpose, and its user cannot widen them.
+        advice = (
+            "The table changes otherwise than the model expects. Look for a break in it, and run a backtest."
+            if is_named
+            else "Check that the prior suits the data's units, and widen it if not."
+        )
         notes.append(
             f"The data alone put {listing(found)}, far into the tail of the prior, which may therefore hold the "
-            "estimate back. Check that the prior suits the data's units, and widen it if not."
+            f"estimate back. {advice}"
         )
     return notes
 
