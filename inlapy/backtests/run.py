@@ -21,7 +21,7 @@ from inlapy.formula.syntax import parse_sides
 from inlapy.io.registry import tidy
 from inlapy.lgm.named import NamedModel
 from inlapy.models import catalogue
-from inlapy.mortality.arguments import whole_number
+from inlapy.mortality.arguments import require_fitted_age_groups, whole_number
 from inlapy.mortality.standards import read_standard
 from inlapy.posterior.fit import Fit
 from inlapy.posterior.plausibility.judge import unjudged
@@ -145,6 +145,7 @@ class _Candidate:
             raise DataError(f"No row of the {split.holdout} periods after {time} {origin} has an observation.")
         rows = self.table[scored]
         try:
+            require_fitted_age_groups(self.table[split.fitted], rows)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", InlapyWarning)
                 result = fit(self.model, self.table[split.fitted], **self.options)

@@ -57,8 +57,8 @@ def run_job(job: Job, inputs: Inputs, cores: int | None = None) -> Results:
     cautions = [str(warning.message) for warning in caught if warning.category is InlapyWarning]
     cautions += [note for table in tables.values() for note in table.attrs.get("notes", [])]
     notes = [*inputs.notes, *cautions_on(job, inputs.table), *result.diagnostics.notes, *cautions, *notes]
-    notes = list(dict.fromkeys([*notes, *advice_on(job, result)]))
     doubts = forecast_warnings(ahead, tables.get("forecast"), job.time)
+    notes = [note for note in dict.fromkeys([*notes, *advice_on(job, result)]) if note not in doubts]
     return Results(result, tables | derived, summarise(result, notes, doubts) | {"events": events})
 
 
@@ -94,7 +94,9 @@ def _with_widths(table: pd.DataFrame, fitted: pd.DataFrame) -> pd.DataFrame:
 def forecast_warnings(result: Fit, forecast: pd.DataFrame | None, time: str) -> list[str]:
     """Without a forecast, the table's own rows after its last observation are judged."""
     judge = internals(result).judge
-    return judge.sentences(result.data) if forecast is None else judge.sentences(forecast, time)
+    if forecast is None:
+        return judge.sentences(result.data)
+    return [*judge.sentences(forecast, time), *forecast.attrs.get("doubts", [])]
 
 
 def _own_tables(result: Fit) -> dict[str, pd.DataFrame]:

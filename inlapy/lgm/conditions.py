@@ -8,12 +8,14 @@ from inlapy.formula.options import computed, flag, is_constant, number, option
 from inlapy.formula.syntax import Node
 from inlapy.latent.prior import Prior
 from inlapy.lgm.censoring import read_bounds
-from inlapy.support.arrays import Floats, Integers
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 OPTIONS = ("sum", "mean", "weights", "orthogonal", "balanced")
 
 
-def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) -> tuple[float, sparse.csr_array]:
+def read_conditions(
+    prior: Prior, frame: Frame, nodes: Integers, copies: int, observed: Booleans
+) -> tuple[float, sparse.csr_array]:
     """What is added to every level, and the constraints over all copies. `nodes` holds each row's node."""
     call = prior.call
     given = [name for name in ("sum", "mean", "norm") if name in call.options]
@@ -28,7 +30,7 @@ def read_conditions(prior: Prior, frame: Frame, nodes: Integers, copies: int) ->
     if weights is not None:
         parts.append(_weighted_sums(prior, weights))
     if "balanced" in call.options and flag(call, "balanced", False):
-        parts.append(_summed_slopes(prior, copies))
+        parts.append(_pooled_slope(prior, copies, nodes[observed]))
     if len(parts) > 1:
         return shift, sparse.csr_array(sparse.vstack(parts))
     return shift, sparse.csr_array(parts[0] if parts else (0, copies * prior.size))
@@ -114,10 +116,15 @@ def _polynomials(prior: Prior) -> sparse.csr_array | None:
     return sparse.csr_array(np.pad(rows, ((0, 0), (0, prior.size - len(index)))))
 
 
-def _summed_slopes(prior: Prior, copies: int) -> sparse.csr_array:
-    """The copies' least-squares slopes in the index add up to zero, so another term must carry a common trend."""
+def _pooled_slope(prior: Prior, copies: int, observed_nodes: Integers) -> sparse.csr_array:
+    """The copies' common least-squares slope in the index is zero, so another term must carry a common trend.
+
+    It runs over the levels with data. The others are free, and would meet the constraint in their place.
+    """
     index = prior.levels[0]
     if "by" not in prior.call.options or len(prior.levels) != 1 or index.dtype.kind != "f" or len(index) < 2:
         raise prior.call.options["balanced"].error("balanced= needs by=, and a term with one numeric index.")
-    line = np.pad((index - index.mean()) / np.ptp(index), (0, prior.size - len(index)))
-    return sparse.csr_array(np.tile(line, (1, copies)))
+    has_data = np.isin(np.arange(copies * prior.size), observed_nodes).reshape(copies, -1)
+    places = np.pad(index / np.ptp(index), (0, prior.size - len(index)))
+    middles = has_data @ places / np.maximum(has_data.sum(axis=1), 1)
+    return sparse.csr_array((has_data * (places - middles[:, None])).reshape(1, -1))

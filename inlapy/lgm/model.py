@@ -27,7 +27,7 @@ from inlapy.lgm.units import widen_defaults
 from inlapy.linalg import FlatDirections, NotPositiveDefinite, Solver
 from inlapy.linalg.pattern import pattern_of
 from inlapy.support import memory
-from inlapy.support.arrays import Floats, Integers
+from inlapy.support.arrays import Booleans, Floats, Integers
 from inlapy.support.limits import MAX_ROWS
 
 # Negative weights may cancel at most this share of the precision in any direction. Near all of it, log|H| has a pole.
@@ -51,10 +51,10 @@ class Model:
         self.formula = parse_formula(specification.formula, PRIORS, saved)
         self.likelihood = Likelihood(specification, self.formula.response, self.frame, saved)
         context = Context(self.frame, specification.graphs, self.formula.fixed)
-        self.terms = _read_terms(self.formula, context)
+        self.terms = _read_terms(self.formula, context, self.likelihood.observed)
         has_units = saved is NOTHING_SAVED and isinstance(self.likelihood.family, Gaussian)
         if has_units and widen_defaults(self.terms, offsets(self.formula, self.frame), self.likelihood, self.frame):
-            self.terms = _read_terms(self.formula, context)
+            self.terms = _read_terms(self.formula, context, self.likelihood.observed)
         self.row_effect = next((t for t in reversed(self.terms) if len(self.terms) > 1 and t.is_row_effect), None)
         self.field = [term for term in self.terms if term is not self.row_effect]
         ends = np.cumsum([term.size for term in self.field]).tolist()
@@ -181,17 +181,19 @@ def offsets(formula: Formula, frame: Frame) -> Floats:
     return known
 
 
-def _read_terms(formula: Formula, context: Context) -> list[Term]:
+def _read_terms(formula: Formula, context: Context, observed: Booleans) -> list[Term]:
     found = [(s, form, read_prior(s.term, context)) for form, sum_ in enumerate(formula.sums) for s in sum_ if s.term]
     names = read_names([prior for _, _, prior in found])
-    terms = [Term(name, prior, s, form, context.frame) for name, (s, form, prior) in zip(names, found, strict=True)]
+    terms = [
+        Term(name, prior, s, form, context.frame, observed) for name, (s, form, prior) in zip(names, found, strict=True)
+    ]
     if any(t.prior.call.is_call("intercept") or t.has_free_level(context.frame) for t in terms if not t.form):
         return terms
     # Nothing sets the overall level, so the first categorical column keeps its first category, as in R.
     for place, (summand, form, prior) in enumerate(found):
         if isinstance(prior, Linear) and prior.categories is not None and not form and not summand.multipliers:
             prior.keep_first_category()
-            terms[place] = Term(names[place], prior, summand, form, context.frame)
+            terms[place] = Term(names[place], prior, summand, form, context.frame, observed)
             break
     return terms
 

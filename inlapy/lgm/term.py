@@ -17,7 +17,7 @@ from inlapy.latent.penalties import Penalties
 from inlapy.latent.prior import PRIORS, Context, Prior
 from inlapy.lgm import conditions
 from inlapy.linalg import surviving
-from inlapy.support.arrays import Floats, Integers
+from inlapy.support.arrays import Booleans, Floats, Integers
 
 OPTIONS = ("name", "prior", "by", "shared", "correlation", *conditions.OPTIONS)
 
@@ -46,7 +46,7 @@ def read_names(priors: Sequence[Prior]) -> list[str]:
 class Term:
     """The copies lie one after another. `form` is 0 in the additive part, and 1, 2, ... in the factors."""
 
-    def __init__(self, name: str, prior: Prior, summand: Summand, form: int, frame: Frame) -> None:
+    def __init__(self, name: str, prior: Prior, summand: Summand, form: int, frame: Frame, observed: Booleans) -> None:
         self.name, self.prior, self.multipliers, self.form = name, prior, summand.multipliers, form
         self.by = prior.call.options.get("by")
         self.shared = self.by is None or flag(prior.call, "shared", True)
@@ -59,7 +59,7 @@ class Term:
         self.size = self.copies * prior.size
         check_level_count(self.size, prior.call.text)
         self.nodes = groups[:, None] * prior.size + prior.locate(frame).reshape(len(frame), -1)
-        self.shift, self.constraints = conditions.read_conditions(prior, frame, self.nodes[:, 0], self.copies)
+        self.shift, self.constraints = conditions.read_conditions(prior, frame, self.nodes[:, 0], self.copies, observed)
 
     def group_of(self, frame: Frame) -> Integers:
         return match_groups(self.by, self.groups, frame, self.name)

@@ -163,4 +163,16 @@ def prepare(data: pd.DataFrame, group: str | None = None) -> pd.DataFrame:
         if table[axis].nunique() < 2:
             raise DataError(f"The table has only one {axis}, and a named model needs several. Write a formula for it.")
     table.attrs["notes"] += nesting_notes(table) if group else []
+    if group is not None and "age_width" not in data.columns:
+        table.attrs["notes"] += _uneven_last_ages(table, group)
     return table
+
+
+def _uneven_last_ages(table: pd.DataFrame, group: str) -> list[str]:
+    last_ages = table.groupby(group, observed=True)["age"].max()
+    if last_ages.min() == last_ages.max():
+        return []
+    return [
+        f"The ages of {group} {last_ages.idxmin()} end at {last_ages.min():g}, and others at {last_ages.max():g}. "
+        "Its last group was taken to be closed. If it is open, pool the ages of every population from there on."
+    ]

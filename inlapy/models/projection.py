@@ -83,8 +83,9 @@ def _reverting_departures(group: str) -> list[str]:
     own = strata.by(group)
     # Gaps between the sexes, and between neighbouring countries, have opened and closed over a generation or two.
     delta = parts.surface("delta_own", spacing=15, step=3, reach=10, reversion=25, **own, prior=around(0.015))
+    # The sd is known, since the passing differences of two large countries would outweigh any prior on it.
     omega = parts.surface(
-        "omega_own", spacing=20, step=5, reach=60, memory=20, reversion=40, **own, prior=around(0.004, 15)
+        "omega_own", spacing=20, step=5, reach=60, memory=20, reversion=40, **own, prior="fixed(sd=0.004)"
     )
     annual = parts.term("iid", "year", "annual_own", **own, prior=around(0.007))
     return [strata.smooth_own_profile(group), f"{BY_AGE} * {delta}", f"{BY_AGE} * {omega}", annual]

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from inlapy.errors import InputError, is_whole
+from inlapy.formula.frame import Frame
+from inlapy.latent.levels import match_levels
 from inlapy.support.arrays import Floats
 
 Numbers = float | Sequence[float] | None
@@ -62,3 +65,13 @@ def require_edges(ages: tuple[float, float], edges: Floats) -> None:
             place = np.searchsorted(edges, age)
             group = age_span(edges[place - 1], edges[place])
             raise InputError(f"The ages would start or stop at {age:g}, inside the fitted age group {group}.")
+
+
+def require_fitted_age_groups(fitted: pd.DataFrame, rows: pd.DataFrame) -> None:
+    """Recent deaths often come in wider groups, for which the rate of their youngest part would be far too low."""
+    names = ("age", "age_width")
+    if not all(name in own.columns and own[name].dtype.kind in "iuf" for own in (fitted, rows) for name in names):
+        return
+    theirs, ours = ([Frame(own).numeric_column(name) for name in names] for own in (fitted, rows))
+    is_other = np.isin(ours[0], theirs[0]) & (match_levels(theirs, ours) < 0)
+    Frame(rows).require(~is_other, "The rows must have the fitted age groups, with the same age_width", ours[1])

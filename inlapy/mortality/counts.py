@@ -9,9 +9,9 @@ import pandas as pd
 from inlapy.errors import DataError, InputError, listing, unknown
 from inlapy.families.family import Observations
 from inlapy.formula.frame import Frame, tidy_numbers
-from inlapy.latent.levels import label_text, match_levels
+from inlapy.latent.levels import label_text
 from inlapy.lgm.censoring import read_bounds
-from inlapy.mortality.arguments import Numbers, age_limits, whole_number
+from inlapy.mortality.arguments import Numbers, age_limits, require_fitted_age_groups, whole_number
 from inlapy.mortality.populations import number_populations, overlap_notes, population_columns
 from inlapy.mortality.schedules import Batch, Block, Measure, blocks, measure
 from inlapy.mortality.summaries import VALUE, Drawn, Summaries
@@ -88,7 +88,9 @@ def excess(
     The other arguments are those of `life_expectancy`.
     """
     summaries = Summaries(fit, draws, quantiles, summarise)
+    rows = as_pandas(rows)
     check_rows(rows)
+    require_fitted_age_groups(fit.data, rows)
     given = Counts(fit, rows)
     if np.isnan(given.observed).all():
         raise DataError(f"The rows need the observed counts, in a column {given.name!r}.")
@@ -99,7 +101,7 @@ def excess(
     sums = Excess(fit, rows, by)
     if not has_count.all():
         sums.cautions.append(f"{(~has_count).sum():,} rows have no count, so the excess leaves them out.")
-    sums.cautions += _compare_age_groups(fit.data, rows)
+    sums.cautions += _absent_ages(fit.data, rows)
     if seen := _seen_by(fit, rows):
         sums.cautions.append(
             f"The fit saw {seen:,} of these {len(rows):,} rows, so its baseline follows them and hides their excess. "
@@ -316,14 +318,10 @@ def _within(rows: pd.DataFrame, ages: tuple[float, float]) -> Booleans:
     return (low <= starts) & (starts < high)
 
 
-def _compare_age_groups(fitted: pd.DataFrame, rows: pd.DataFrame) -> list[str]:
-    """Recent deaths often come in wider groups, and the baseline of their youngest part would be far too low."""
-    if not all("age" in own.columns and own["age"].dtype.kind in "iuf" for own in (fitted, rows)):
-        return []
-    if "age_width" in fitted.columns and "age_width" in rows.columns:
-        theirs, ours = ([Frame(own).numeric_column(name) for name in ("age", "age_width")] for own in (fitted, rows))
-        is_other = np.isin(ours[0], theirs[0]) & (match_levels(theirs, ours) < 0)
-        Frame(rows).require(~is_other, "The rows must have the fitted age groups, with the same age_width", ours[1])
+def _absent_ages(fitted: pd.DataFrame, rows: pd.DataFrame) -> list[str]:
+    """Unless both tables state their widths, the rows may hold the absent ages in wider groups."""
+    has_ages = all("age" in own.columns and own["age"].dtype.kind in "iuf" for own in (fitted, rows))
+    if not has_ages or ("age_width" in fitted.columns and "age_width" in rows.columns):
         return []
     absent = np.setdiff1d(fitted["age"][fitted["age"] > rows["age"].min()], rows["age"])
     if not len(absent):

@@ -146,6 +146,7 @@ class Fit:
         rows = self.future_rows(periods, time=time, future=future)
         table = self._judged(self._predicted_table(rows, draws), rows, time)
         table.attrs["notes"] = [*rows.attrs["notes"], *table.attrs["notes"]]
+        table.attrs["doubts"] = rows.attrs["doubts"]
         return table
 
     def sample(self, draws: int = 1000, rows: pd.DataFrame | None = None, *, seed: int | None = None) -> Samples:

@@ -22,7 +22,7 @@ LARGEST_STEP = 2
 def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | None) -> pd.DataFrame:
     """In order of time and then of series. `future` supplies exposures and the covariates that change over time.
 
-    `attrs["notes"]` says what was assumed of `future`.
+    `attrs["notes"]` says what was assumed of `future`, and `attrs["doubts"]` why its counts may be wrong.
     """
     if not is_whole(periods, 1):
         raise InputError(f"A forecast needs a whole, positive number of periods, not {periods!r}.")
@@ -38,19 +38,22 @@ def future_rows(model: Model, periods: int, time: str, future: pd.DataFrame | No
     rows = series[[*keys, *fixed]].iloc[np.tile(np.arange(len(series)), periods)].reset_index(drop=True)
     rows[time] = later.repeat(len(series))
     notes: list[str] = []
+    cautions: list[str] = []
     doubts: list[str] = []
     if future is not None:
         check_rows(future)
         future, notes = _with_exposure_named(model, timeline.aligned(future), time)
         bare = rows
         rows = _with_future(bare, future, [*keys, time], time, outcome_columns(model) - {model.specification.scaling})
-        doubts = future_table.other_labels(bare, rows, [name for name in fixed if name not in needed_columns(model)])
-        doubts += _doubts_on_exposure(model, rows, future, timeline, keys)
+        cautions = future_table.other_labels(bare, rows, [name for name in fixed if name not in needed_columns(model)])
+        if (exposure := model.specification.exposure) is not None:
+            cautions += future_table.lacking_exposure(exposure, rows, future, [time, *keys])
+            doubts = _doubts_on_exposure(model, rows, future, timeline, keys) if exposure in future.columns else []
     _require_needed_columns(model, rows, time)
-    for doubt in doubts:
-        warn_user(doubt)
+    for sentence in (*cautions, *doubts):
+        warn_user(sentence)
     rows = rows[[name for name in table.columns if name in rows.columns]]
-    rows.attrs = {"notes": notes}
+    rows.attrs = {"notes": notes, "doubts": doubts}
     return rows
 
 
@@ -68,16 +71,11 @@ def _require_needed_columns(model: Model, rows: pd.DataFrame, time: str) -> None
 def _doubts_on_exposure(
     model: Model, rows: pd.DataFrame, future: pd.DataFrame, timeline: Timeline, keys: list[str]
 ) -> list[str]:
-    name, time = model.specification.exposure, timeline.name
-    if name is None:
-        return []
-    lacking = future_table.lacking_exposure(name, rows, future, [time, *keys])
-    if name not in future.columns:
-        return lacking
-    causes = future_table.repeated_exposure(name, future, keys)
+    """A step in the population is reported only if no cause of it has been."""
+    causes = future_table.repeated_exposure(str(model.specification.exposure), future, keys)
     if timeline.calendar is None:
-        causes += future_table.finer_periods(rows, future, time, timeline.axis.last_step)
-    return lacking + (causes or future_table.population_jump(model, rows, time))
+        causes += future_table.finer_periods(rows, future, timeline.name, timeline.axis.last_step)
+    return causes or future_table.population_jump(model, rows, timeline, keys)
 
 
 def periods_in(model: Model, time: str, future: pd.DataFrame) -> int:
@@ -126,7 +124,7 @@ def series_columns(model: Model, time: str) -> tuple[list[str], list[str]]:
     indices = {index.value for term in model.terms for index in term.prior.indices if index.kind == "name"}
     groups = {term.by.value for term in model.terms if term.by and term.by.kind == "name"}
     keys: list[str] = []
-    for name in sorted(names, key=lambda name: codes[name].max()):
+    for name in sorted(names, key=lambda name: (codes[name].max(), name not in needed)):
         share = codes.groupby(time)[name].nunique().max() / max(codes[name].max() + 1, 1)
         is_label = name in groups or (table[name].dtype.kind not in "iuf" and not holds_dates(table[name]))
         recurs = is_label or share >= (RECURRING_SHARE if name in indices else 1)

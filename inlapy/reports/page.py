@@ -13,7 +13,6 @@ from inlapy.jobs.job import Job
 from inlapy.jobs.results import derived_tables, forecast_warnings
 from inlapy.models import catalogue
 from inlapy.plots.wording import age_labels, events_of, period_labels
-from inlapy.posterior.cautions.future_table import population_jump
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.future import periods_in, time_column
 from inlapy.posterior.plausibility.judge import unjudged, warn_of
@@ -58,8 +57,7 @@ def write_report(
     if doubts is None:
         doubts = forecast_warnings(fit, tables.get("forecast"), time)
         warn_of(doubts)
-    jump = population_jump(internals(fit).model, tables["forecast"], time) if "forecast" in tables else []
-    assumed = [*fit.diagnostics.notes, *jump]
+    assumed = fit.diagnostics.notes
     page = render(
         "report.html",
         **overview(fit),

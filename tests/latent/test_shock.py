@@ -136,3 +136,12 @@ def test_a_distant_forecast_from_uneven_years_does_not_depend_on_the_years_befor
     is_last = rows["year"] == 2030
     alone = fit.sample(500, rows[is_last]).eta.to_numpy()
     np.testing.assert_allclose(alone, fit.sample(500, rows).eta.to_numpy()[:, is_last], atol=1e-8)
+
+
+def test_balanced_copies_are_constrained_only_where_they_have_data():
+    table = dense.table_of(sex=["f", "m"], year=range(6), copy=range(2))
+    table = table[(table["sex"] == "f") | (table["year"] >= 3)].reset_index(drop=True)
+    design = dense.crossed(dense.picks(table["sex"], ["f", "m"]), dense.picks(table["year"], range(6)))
+    precision = np.kron(np.eye(2), dense.ar1(np.arange(6), 0.7)) / SD**2
+    block = dense.Block("own", design, precision, np.r_[np.arange(6) - 2.5, 0, 0, 0, -1, 0, 1])
+    dense.check(f"ar1(year, name='own', by=sex, rho=0.7, balanced=True, prior=fixed(sd={SD}))", table, block)

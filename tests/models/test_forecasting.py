@@ -121,3 +121,23 @@ def test_hard_winters_at_old_ages_do_not_widen_the_long_run():
         fit = inlapy.fit(models.projection(), simulated(years, log_rate, exposure=1e7), method="laplace")
         widths.append(fit.sample(2000, pd.DataFrame({"age": [70], "year": 2060})).eta.std().item())
     assert widths[1] < 1.25 * widths[0]
+
+
+def test_a_population_whose_ages_end_early_is_noted():
+    table = simulated(range(2000, 2010), steady(-0.01))
+    both = pd.concat([table.assign(country="A"), table.query("age < 90").assign(country="B")])
+    assert "ages of country B end at 80, and others at 90" in notes(models.projection(group="country"), both)
+
+
+def test_large_populations_with_cohorts_of_their_own_do_not_widen_each_other():
+    def with_cohorts(seed):
+        walk = np.cumsum(np.random.default_rng(seed).normal(0, 0.03, 100))
+        return lambda age, year: steady(-0.015)(age, year) + walk[year - age - 1890]
+
+    years = range(1980, 2020)
+    both = pd.concat([simulated(years, with_cohorts(seed), 1e8, seed).assign(country=seed) for seed in (1, 2)])
+    rows = pd.DataFrame({"country": [1], "age": 70, "year": 2050})
+    fits = [inlapy.fit(models.projection(group="country"), both, method="laplace")]
+    fits.append(inlapy.fit(models.projection(), both.query("country == 1"), method="laplace"))
+    together, alone = (fit.sample(1000, rows).eta.std().item() for fit in fits)
+    assert together < 1.5 * alone

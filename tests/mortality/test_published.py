@@ -315,8 +315,13 @@ def test_a_future_population_that_is_not_divided_like_the_fitted_one_is_warned_o
 
 
 def test_a_step_into_the_future_population_is_warned_of(own, future):
-    with pytest.warns(InlapyWarning, match="starts (79|80)% below"):
+    with pytest.warns(InlapyWarning, match="changes by -(79|80)% in 2008"):
         own.future_rows(2, future=future.assign(exposure=future["exposure"] / 5))
+    with pytest.warns(InlapyWarning, match="changes by -100% in 2009"):
+        own.future_rows(2, future=future.assign(exposure=future["exposure"] / 1000 ** (future["year"] - 2008)))
+    ragged = fit(simulated(YEARS).query("sex == 'female' or year > 2003").iloc[:-1])
+    with pytest.warns(InlapyWarning, match=r"changes by \+10\d% in 2008"):
+        ragged.future_rows(2, future=future.assign(exposure=2 * future["exposure"]))
     with warnings.catch_warnings(action="error"):
         own.future_rows(2, future=future)
 
@@ -390,3 +395,21 @@ def test_excess_notices_rows_in_wider_age_groups(own):
         mortality.excess(own, wider)
     with pytest.warns(InlapyWarning, match="lack the fitted ages 5, 15"):
         mortality.excess(own, wider.drop(columns="age_width"), draws=DRAWS)
+
+
+def test_a_backtest_refuses_held_out_rows_in_other_age_groups():
+    table = pd.concat([simulated(YEARS), simulated([2008], AGES[:-2])], ignore_index=True)
+    with pytest.raises(DataError, match=r"the same age_width.*age=75"):
+        inlapy.backtest(FORMULA, table, 1, exposure="exposure")
+
+
+def test_excess_takes_a_polars_table(own):
+    rows = simulated([2008])
+    foreign = pytest.importorskip("polars").DataFrame(rows.to_dict("list"))
+    pd.testing.assert_frame_equal(mortality.excess(own, foreign, draws=DRAWS), mortality.excess(own, rows, draws=DRAWS))
+
+
+def test_a_second_label_for_each_population_does_not_displace_the_one_that_the_model_reads(future):
+    table = simulated(YEARS)
+    table.insert(0, "name", table["sex"].str.upper())
+    assert fit(table).future_rows(2, future=future)["exposure"].tolist() == future["exposure"].tolist()

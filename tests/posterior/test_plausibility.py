@@ -297,3 +297,11 @@ def test_a_table_without_its_smallest_counts_is_warned_of(least, lacking):
     assert f"no count {lacking}" in said(inlapy.fit, STEADY, table[table["deaths"] >= least], **options)
     hidden = table.assign(deaths=table["deaths"].where(table["deaths"] >= least), deaths_low=0, deaths_high=least - 1)
     assert "no count" not in said(inlapy.fit, STEADY, hidden, **options)
+
+
+def test_a_complete_table_and_a_seasonal_dip_raise_no_alarm():
+    table = cancer(exposure=1e3)
+    assert said(inlapy.fit, "deaths ~ age", table.assign(deaths=table["deaths"] + 1), exposure="exposure") == ""
+    months = pd.DataFrame({"date": pd.date_range("2015-01-01", "2019-02-01", freq="MS"), "exposure": 1e6})
+    months["deaths"] = np.where(months["date"].dt.month == 2, 7000, 10_000)
+    assert said(fitted("deaths ~ iid(month(date)) + I(date - 2017)", months).forecast, 2) == ""

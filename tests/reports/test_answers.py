@@ -155,3 +155,12 @@ def test_a_batch_joins_the_totals_and_shows_each_change(registry, tmp_path):
     notes = json.loads((tmp_path / batch.index["path"][0] / "summary.json").read_text())["notes"]
     assert sum("--model incidence" in note or "--events cases" in note for note in notes) == 2
     assert inlapy.batch.run(table, tmp_path, workers=1, quiet=True, **keys | {"xlsx": False}).skipped == 1
+
+
+def test_a_batch_warns_of_a_step_in_the_future_population(registry, tmp_path):
+    folder = registry[0].parent
+    table = inlapy.read(folder / "colon.csv", folder / "past.csv").assign(site="colon")
+    future = inlapy.read(folder / "future.csv", measure="exposure").eval("exposure = 2 * exposure")
+    keys = {"by": "site", "future": future, "method": "laplace", "report": False}
+    batch = inlapy.batch.run(table, tmp_path, workers=1, quiet=True, **keys)
+    assert "changes by +104% in 2008" in batch.index["forecast_warnings"].item()

@@ -59,27 +59,27 @@ def finer_periods(rows: pd.DataFrame, future: pd.DataFrame, time: str, step: flo
     ]
 
 
-def population_jump(model: Model, rows: pd.DataFrame, time: str) -> list[str]:
-    """A future population in other units, or for longer periods, would pass for growth in the projected numbers."""
-    name = model.specification.exposure
-    if name is None or name not in rows.columns:
-        return []
-    timeline = Timeline(model.frame, time)
-    past, later = (
-        pd.Series(Frame(table).numeric_column(name)).groupby(timeline.numbers(table)).agg(["sum", "count"])
-        for table in (model.frame.table, rows)
-    )
-    sizes = past["sum"][past["sum"] > 0]
-    if len(sizes) < 2 or past["count"].iloc[-1] != later["count"].iloc[0] or not past["sum"].iloc[-1]:
-        return []
-    step = later["sum"].iloc[0] / sizes.iloc[-1] - 1
-    usual = np.abs(sizes.pct_change()).max()
-    if abs(step) < max(LARGE_STEP, UNUSUAL_MULTIPLE * usual):
+def population_jump(model: Model, rows: pd.DataFrame, timeline: Timeline, keys: list[str]) -> list[str]:
+    """A future population in other units, or for longer periods, would pass for growth in the projected numbers.
+
+    Each period is compared with the one before, over the series that have an exposure in both.
+    """
+    name = str(model.specification.exposure)
+    table = pd.concat([model.frame.table, rows], ignore_index=True)
+    series = table.groupby(keys, dropna=False, observed=True).ngroup() if keys else np.zeros(len(table))
+    exposure = pd.Series(Frame(table).numeric_column(name))
+    sizes = exposure.groupby([timeline.numbers(table), series]).mean().unstack().dropna(how="all")
+    before = sizes.shift()
+    steps = (sizes.where(before.notna()).sum(axis=1) / before.where(sizes.notna()).sum(axis=1) - 1).dropna()
+    is_future = steps.index > timeline.fitted.max()
+    usual = steps[~is_future].abs().max()
+    unusual = steps[is_future & (steps.abs() >= max(LARGE_STEP, UNUSUAL_MULTIPLE * usual))]
+    if unusual.empty or is_future.all():
         return []
     return [
-        f"The future population starts {abs(step):.0%} {'above' if step > 0 else 'below'} that of the last fitted "
-        f"period, while the fitted one never changed by more than {usual:.1%} in a period. The projected numbers "
-        "include this step. Check that both are person-years for the same people and length of period."
+        f"The future population changes by {unusual.iloc[0]:+.0%} in {timeline.text(unusual.index[0])}, while the "
+        f"fitted one never changed by more than {usual:.1%} in a period. The projected numbers include this step. "
+        "Check that both are person-years for the same people and length of period."
     ]
 
 

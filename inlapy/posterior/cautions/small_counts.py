@@ -4,6 +4,8 @@ import numpy as np
 
 from inlapy.families.family import Observations
 from inlapy.inference.approximation import Approximation
+from inlapy.lgm.model import Model
+from inlapy.posterior.future import needed_columns
 
 # Where so many rows are expected below the smallest count, the chance of finding none is about 1 in 20,000.
 MOST_EXPECTED_ROWS = 10
@@ -20,6 +22,8 @@ def absent_small_counts(approximation: Approximation) -> list[str]:
     # Suppressed counts are NaN here. They are the small ones, and the fit allows for them.
     if not likelihood.family.counts or not len(counts) or not counts.min() >= 1:
         return []
+    if _is_complete(model):
+        return []
     below = np.floor(counts.min()) - 1
     parameters = approximation.parameters.quantile(0.5) if model.hyperparameters.parameters else np.zeros(0)
     groups = likelihood.group_codes[likelihood.observed]
@@ -34,3 +38,10 @@ def absent_small_counts(approximation: Approximation) -> list[str]:
         f"The table has no count {small}, although the model expects about {expected:,.0f} of them. If such cells were "
         f"left out or left blank, the rates are too high. Give each a row {remedy}."
     ]
+
+
+def _is_complete(model: Model) -> bool:
+    """Every age, year or other label has as many observations as the next, so that only a poor fit is to blame."""
+    observed = model.frame.table[model.likelihood.observed]
+    labels = [name for name in needed_columns(model) if observed[name].dtype.kind != "f" or name in ("age", "year")]
+    return all(observed.groupby(name, observed=True).size().nunique() == 1 for name in labels)

@@ -28,7 +28,8 @@ SD_A_DEVIATION = 1.4826
 def on_table(population: Population, panel: Panel) -> Iterator[Finding]:
     """Each period's level is its observed events over those expected at the population's recent rates."""
     periods = population.periods
-    if len(periods) < FEWEST_PERIODS:
+    # Shorter periods have seasons, whose dips are no breaks.
+    if len(periods) < FEWEST_PERIODS or not panel.counts_years:
         return
     # Half an event keeps the logarithm of an empty period finite.
     events = periods["events"].to_numpy() + 0.5

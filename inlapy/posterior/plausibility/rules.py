@@ -90,7 +90,7 @@ def on_outlook(outlook: Outlook, panel: Panel) -> Iterator[Finding]:
     if outlook.expectancy is not None:
         yield from _on_all_causes(outlook, outlook.expectancy, panel)
         if panel.counts_years:
-            yield from _on_jump_off(outlook, outlook.expectancy)
+            yield from _on_jump_off(outlook, outlook.expectancy, panel)
             yield from _on_gain(outlook, outlook.expectancy)
             yield from _on_decline(outlook, outlook.expectancy)
 
@@ -121,12 +121,14 @@ def _on_all_causes(outlook: Outlook, life: Summary, panel: Panel) -> Iterator[Fi
     yield from _from_first(outlook, younger.max(axis=1, initial=0) > 1, "level", problem)
 
 
-def _on_jump_off(outlook: Outlook, life: Summary) -> Iterator[Finding]:
+def _on_jump_off(outlook: Outlook, life: Summary, panel: Panel) -> Iterator[Finding]:
     """An error term can hide a misfit that the forecast then shows. A rebound from a shock is no such jump."""
     population = outlook.population
     fitted = life_expectancy(population, population.rates)
-    allowed = LARGEST_JUMP + JUMP_A_YEAR * (outlook.times[0] - population.last)
-    if not fitted[-1] - allowed <= life.median[0] <= fitted.max() + allowed:
+    # A population whose data end early has had longer to gain, which is no reason to have lost.
+    loss = LARGEST_JUMP + JUMP_A_YEAR * panel.axis.last_step
+    gain = LARGEST_JUMP + JUMP_A_YEAR * (outlook.times[0] - population.last)
+    if not fitted[-1] - loss <= life.median[0] <= fitted.max() + gain:
         jump = life.median[0] - fitted[-1]
         problem = (
             f"life expectancy starts {abs(jump):.1f} years {'above' if jump > 0 else 'below'} its last fitted value"
