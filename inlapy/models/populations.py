@@ -40,7 +40,7 @@ def li_lee(
     """Populations that stay together: log rate = alpha_ix + beta_x kappa_t + beta_ix kappa_it + epsilon.
 
     The model is Li and Lee's (2005). kappa is a walk with drift, and each kappa_i is a stationary AR(1). The
-    fitted slopes of the kappa_i add up to zero, so that kappa carries the trend, as it does in their two-step fit.
+    kappa_i have no common slope over the data, so that kappa carries the trend, as it does in their two-step fit.
 
     group: the column that names the populations.
     shared: false gives each population's own terms their own hyperparameters.
