@@ -109,7 +109,7 @@ class Block:
         size, levels = len(self.precision), self.design.shape[1]
         basis = np.eye(size)
         if self.constraints is not None:
-            rows = np.atleast_2d(self.constraints)
+            rows = np.atleast_2d(self.constraints).astype(float)
             basis = linalg.null_space(np.pad(rows, ((0, 0), (0, size - rows.shape[1]))))
         values, vectors = np.linalg.eigh(basis.T @ self.precision @ basis)
         proper = values > 1e-12 * values.max()

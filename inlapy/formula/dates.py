@@ -14,6 +14,7 @@ from inlapy.support.arrays import Floats
 Dates = np.ndarray
 FORMS = "2020-12-28, 2020-W53 or 2020-12"
 DAYS_A_YEAR = 365.2425
+DAY, MONTH, YEAR = np.timedelta64(1, "D"), np.timedelta64(1, "M"), np.timedelta64(1, "Y")
 # NumPy counts days from a Thursday, which ISO 8601 numbers 4.
 FIRST_WEEKDAY = 4
 # So many distinct cells say whether a column is meant as dates.
@@ -87,14 +88,14 @@ def decimal_years(dates: Dates) -> Floats:
     """2020.0 is the start of 1 January 2020. NaT gives NaN."""
     years = dates.astype("datetime64[Y]")
     start = years.astype("datetime64[D]")
-    return 1970 + years.astype(float) + (dates - start) / ((years + 1).astype("datetime64[D]") - start)
+    return 1970 + years.astype(float) + (dates - start) / ((years + YEAR).astype("datetime64[D]") - start)
 
 
 def date_at(decimal_year: float) -> Dates:
     """The day that holds this time, as `decimal_years` counts it."""
     whole = np.datetime64(int(np.floor(decimal_year)) - 1970, "Y")
-    start, end = np.array([whole, whole + 1], dtype="datetime64[D]")
-    return np.array(start + int(round(decimal_year % 1 * (end - start).astype(float), 6)))
+    start, end = np.array([whole, whole + YEAR], dtype="datetime64[D]")
+    return np.array(start + DAY * int(round(decimal_year % 1 * (end - start).astype(float), 6)))
 
 
 def year(dates: Dates) -> Floats:
@@ -112,7 +113,7 @@ def weekday(dates: Dates) -> Floats:
 
 def week(dates: Dates) -> Floats:
     """The ISO week, from 1 to 53. It belongs to the year of its Thursday."""
-    thursdays = dates + (4 - weekday(dates)).astype(np.int64)
+    thursdays = dates + DAY * (4 - weekday(dates)).astype(np.int64)
     return (day_of_year(thursdays) - 1) // 7 + 1
 
 
@@ -134,7 +135,7 @@ class Calendar:
     @staticmethod
     def of(dates: Dates) -> "Calendar":
         """Months if all fall on one day of the month, or on its last. Else weeks if all fall on one weekday."""
-        if (_day_of_month(dates + 1) == 1).all():
+        if (_day_of_month(dates + DAY) == 1).all():
             return Calendar("month", 31)
         if np.ptp(_day_of_month(dates)) == 0:
             return Calendar("month", int(_day_of_month(dates)[0]))
@@ -158,6 +159,7 @@ class Calendar:
         whole = np.round(counts).astype(np.int64)
         if self.unit == "month":
             months = (whole - 1).astype("datetime64[M]")
-            return np.minimum(months.astype("datetime64[D]") + (self.day - 1), (months + 1).astype("datetime64[D]") - 1)
+            last_days = (months + MONTH).astype("datetime64[D]") - DAY
+            return np.minimum(months.astype("datetime64[D]") + DAY * (self.day - 1), last_days)
         days = whole if self.unit == "day" else 7 * (whole - 1) + self.day
         return (days - FIRST_WEEKDAY).astype("datetime64[D]")

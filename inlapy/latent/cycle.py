@@ -88,5 +88,6 @@ def _time_of_year(days: Dates, unit: str) -> Floats:
     if unit == "week":
         return np.minimum(dates.week(days), extra)
     number = dates.day_of_year(days)
-    is_leap = dates.day_of_year((days.astype("datetime64[Y]") + 1).astype("datetime64[D]") - 1) == 366
+    next_new_year = (days.astype("datetime64[Y]") + dates.YEAR).astype("datetime64[D]")
+    is_leap = dates.day_of_year(next_new_year - dates.DAY) == 366
     return np.where(is_leap & (number > extra), np.maximum(number - 1, extra), number)
