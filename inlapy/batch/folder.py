@@ -96,9 +96,7 @@ def finished_record(folder: Path, task: Task) -> Record | None:
     try:
         record = json.loads((place / RECORD).read_text(encoding="utf-8"))
         is_same = record["status"] == "ok" and record["fingerprint"] == task.fingerprint
-        # Release 0.1 did not judge forecasts, and one that is kept must not pass for having no warning.
-        is_judged = "forecast_warnings" in record or "forecast.csv" not in record["files"]
-        if is_same and is_judged and ("report.html" in record["files"] or not task.job.report):
+        if is_same and ("report.html" in record["files"] or not task.job.report):
             is_whole = all(_digest((place / name).read_bytes()) == digest for name, digest in record["files"].items())
             return record if is_whole else None
     except (OSError, ValueError, LookupError, TypeError, AttributeError):

@@ -228,16 +228,12 @@ def test_the_example_job_is_sound():
     assert planned["status"].tolist() == ["to do"] * 4
 
 
-def test_forecast_warnings_reach_the_index_and_an_unjudged_forecast_is_made_again(tmp_path, attempted):
+def test_forecast_warnings_reach_the_index_and_stay_there_on_a_rerun(tmp_path):
     table = registry(["lung"]).query("sex == 'female' or year >= 2004")
     job, out = write_job(tmp_path, table), tmp_path / "out"
     with pytest.warns(inlapy.InlapyWarning, match="1 has a forecast warning"):
         batch = inlapy.batch.run(job, out, forecast=10, quiet=True)
     assert batch.index["reliable"].all() and batch.flagged.empty
     assert batch.table("index")["forecast_warnings"].fillna("").str[:9].tolist() == ["", "From 2016"]
-    path = out / batch.index["path"][1] / "record.json"
-    record = json.loads(path.read_text())
-    del record["forecast_warnings"]
-    path.write_text(json.dumps(record))
     again = run(job, out, forecast=10)
-    assert again.skipped == 1 and again.index.equals(batch.index)
+    assert again.skipped == 2 and again.index.equals(batch.index)

@@ -39,6 +39,8 @@ def test_a_batch_folder_opens_and_resumes(tmp_path):
     shutil.rmtree(copy / "batch" / "fits" / "south")
     again = inlapy.batch.run(copy / "job.toml", copy / "batch", workers=1)
     assert again.index["status"].tolist() == ["ok", "ok"]
+    # A result that has been corrected since must not be joined to the new ones.
+    assert again.skipped == 0
     assert (np.abs(again.table("effects")["mean"] - effects["mean"]) < 0.2 * effects["sd"]).all()
     for region, own in again.table("effects").groupby("region"):
         np.testing.assert_allclose(again.fit(region=region).effects_table()["mean"], own["mean"], rtol=1e-9)
