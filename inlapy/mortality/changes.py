@@ -165,7 +165,7 @@ class Decomposition(ByPopulation):
         size = before * (n1.sum() / n0.sum() - 1)
         parts = np.array([risk, total - risk - size, size, total])
         end = self.years[period]
-        keys = {"population": population, "start": self.years[0], "end": end, "forecast": end > self.lexis.years[-1]}
+        keys = {"population": population, "start": self.years[0], "end": end, "forecast": self.lexis.is_forecast(end)}
         return Drawn(pd.DataFrame(keys | {"part": PARTS}), {VALUE: parts}, {"percent": 100 * parts / before})
 
 
@@ -208,7 +208,8 @@ class Slopes(ByPopulation):
             weight = centred[np.searchsorted(own, year)] / (centred @ centred)
             self.slopes[population] = self.slopes.get(population, 0.0) + weight * logs[:, place]
             if year == own[-1]:
-                keys = {"population": population, "start": own[0], "end": year, "forecast": year > self.lexis.years[-1]}
+                keys = {"population": population, "start": own[0], "end": year}
+                keys["forecast"] = self.lexis.is_forecast(year)
                 yield self.rows(keys, self.slopes.pop(population))
 
 

@@ -124,9 +124,18 @@ class Lexis:
 
     @cached_property
     def observed_years(self) -> Floats:
-        """The periods from the first with an observation to the last."""
+        """The periods from the first with an observation to the last. A table without any has all its periods."""
         seen = self._axis(self.table, "year")[internals(self.fit).model.likelihood.observed]
-        return self.years[(seen.min() <= self.years) & (self.years <= seen.max())]
+        return self.years[(seen.min() <= self.years) & (self.years <= seen.max())] if len(seen) else self.years
+
+    def is_forecast(self, years: Floats) -> Booleans:
+        """After the last observation, whether or not the table has empty rows for them."""
+        return years > self.observed_years[-1]
+
+    @property
+    def first_forecast_year(self) -> float:
+        after_table = 2 * self.years[-1] - self.years[-2]
+        return float(self.years[self.is_forecast(self.years)].min(initial=after_table))
 
     @cached_property
     def totals(self) -> tuple[Floats, Floats]:

@@ -107,7 +107,7 @@ def exceedance(
 
 
 def _keys(lexis: Lexis, populations: np.ndarray, years: Floats) -> pd.DataFrame:
-    return pd.DataFrame({"population": populations, "year": years, "forecast": years > lexis.years[-1]})
+    return pd.DataFrame({"population": populations, "year": years, "forecast": lexis.is_forecast(years)})
 
 
 class Standardised(ByPopulation):

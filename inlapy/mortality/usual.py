@@ -72,7 +72,7 @@ def _makers(lexis: Lexis, years: Floats, standard: str) -> dict[str, Callable[[]
 def _projected_years(lexis: Lexis, years: Floats) -> Floats:
     """The periods after the last observation for which some population is given."""
     has_population = np.nansum(lexis.exposures(years[-1]), axis=(0, 1)) > 0
-    return years[has_population & (years > lexis.observed_years[-1])]
+    return years[has_population & lexis.is_forecast(years)]
 
 
 def _totals(lexis: Lexis, years: Floats) -> Totals:

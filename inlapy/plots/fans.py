@@ -18,6 +18,7 @@ from inlapy.posterior.future import time_column
 from inlapy.posterior.internals import Response
 from inlapy.posterior.joint_draws import usual_count
 from inlapy.posterior.plausibility.judge import unjudged
+from inlapy.posterior.timeline import after_last_observation
 from inlapy.support.arrays import Floats
 from inlapy.support.tables import as_pandas
 
@@ -64,14 +65,16 @@ def forecast(
     names = population_names(labels)
     shown, cut = canvas.choose(names, populations, "population")
     cells = rows[RATES].assign(time=canvas.along(rows[time]), population=codes, age=rows["age"] if has_age else 0)
-    cells = cells.assign(observed=pd.Series(response.rates), is_future=cells.index >= len(table))
+    is_future = np.ones(len(rows), dtype=bool)
+    is_future[: len(table)] = after_last_observation(internals(fit).model, time)
+    cells = cells.assign(observed=pd.Series(response.rates), is_future=is_future)
     age_names = _ages(table, response, ages, 6 if len(shown) == 1 else 4) if has_age else {0: ""}
     cells = cells[cells["population"].isin(shown) & cells["age"].isin(list(age_names))]
     cells = cells.join(_inner_quantiles(fit, rows.loc[cells.index[cells["is_future"]]]))
     figure = _draw(cells.sort_values("time", kind="stable"), {p: names[p] for p in shown}, age_names, scale)
     for axes in figure.axes:
         canvas.time_ticks(axes, rows, time)
-    fans = "; the forecast has 50%, 80% and 95% intervals" if future else ""
+    fans = "; the forecast has 50%, 80% and 95% intervals" if is_future.any() else ""
     zeros = " Ticks at the foot mark counts of zero." if scale.is_log and (cells["observed"] == 0).any() else ""
     return canvas.finish(figure, f"Points are observed. Lines are medians with 95% intervals{fans}.{zeros}{cut}")
 

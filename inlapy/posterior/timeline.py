@@ -9,7 +9,15 @@ from inlapy.errors import DataError
 from inlapy.formula.dates import Calendar, holds_dates, written_like
 from inlapy.formula.frame import Frame, tidy_numbers
 from inlapy.latent.levels import Axis, label_text
-from inlapy.support.arrays import Floats
+from inlapy.lgm.model import Model
+from inlapy.support.arrays import Booleans, Floats
+
+
+def after_last_observation(model: Model, time: str) -> Booleans:
+    """The empty rows with which a table asks for its own forecast, as is the custom in R-INLA."""
+    times = Timeline(model.frame, time).fitted
+    seen = times[model.likelihood.observed & ~np.isnan(times)]
+    return times > (seen.max() if len(seen) else np.inf)
 
 
 class Timeline:

@@ -16,6 +16,7 @@ from inlapy.plots.wording import age_labels, events_of, period_labels
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.future import periods_in, time_column
 from inlapy.posterior.plausibility.judge import unjudged, warn_of
+from inlapy.posterior.timeline import after_last_observation
 from inlapy.reports.further import further_tables
 from inlapy.reports.headings import capitalised, plain_table
 from inlapy.reports.headline import headline
@@ -58,13 +59,14 @@ def write_report(
         doubts = forecast_warnings(fit, tables.get("forecast"), time)
         warn_of(doubts)
     assumed = fit.diagnostics.notes
+    past, projected = _past_and_projected(fit, tables.get("forecast"), time)
     page = render(
         "report.html",
         **overview(fit),
         **_results(tables, events),
-        title=title or _title(fit, job, "forecast" in tables),
-        scope=_scope(fit, tables.get("forecast"), time, events),
-        rates="Rates by age" if fit.named else "Forecast" if "forecast" in tables else "Fitted values",
+        title=title or _title(fit, job, projected is not None),
+        scope=_scope(fit, past, projected, time, events),
+        rates="Rates by age" if fit.named else "Fitted values" if projected is None else "Forecast",
         forecast_warnings=doubts,
         pictures=pictures,
         notes=[note for note in notes if note not in assumed],
@@ -106,13 +108,23 @@ def _title(fit: Fit, job: Job | None, has_forecast: bool) -> str:
     return f"{kind} from {data_name(job)}" if job else f"{kind} of {events_of(fit)}"
 
 
-def _scope(fit: Fit, forecast: pd.DataFrame | None, time: str, events: str) -> str:
+def _has_times(table: pd.DataFrame, time: str) -> bool:
+    return time in table.columns and (table[time].dtype.kind in "iuf" or holds_dates(table[time]))
+
+
+def _past_and_projected(fit: Fit, forecast: pd.DataFrame | None, time: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The rows as far as the last observation, and the forecast or else the table's own later rows."""
+    if not _has_times(fit.data, time) or not (is_later := after_last_observation(internals(fit).model, time)).any():
+        return fit.data, forecast
+    return fit.data[~is_later], fit.data[is_later] if forecast is None else forecast
+
+
+def _scope(fit: Fit, table: pd.DataFrame, forecast: pd.DataFrame | None, time: str, events: str) -> str:
     """What was fitted, how far it is projected, and by which model."""
-    table = fit.data
     extent = ""
     if "age" in table.columns and table["age"].dtype.kind in "iuf":
         extent += f" at ages {_first_to_last(age_labels(table.sort_values('age').iloc[[0, -1]]))}"
-    if time in table.columns and (table[time].dtype.kind in "iuf" or holds_dates(table[time])):
+    if _has_times(table, time):
         periods = period_labels(table.sort_values(time).iloc[[0, -1]], time)
         extent += f", {'' if time == 'year' else f'{time} '}{_first_to_last(periods)}"
     if forecast is not None and time in forecast.columns:

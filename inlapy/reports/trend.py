@@ -10,6 +10,7 @@ from inlapy.plots.wording import period_labels
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.plausibility.judge import unjudged
 from inlapy.posterior.row_tables import COLUMNS
+from inlapy.posterior.timeline import after_last_observation
 
 # Enough for a band that is a few dozen pixels high.
 DRAWS = 400
@@ -56,7 +57,8 @@ def overall_trend(fit: Fit, time: str, forecast: pd.DataFrame | None) -> Trend |
         return None
     quantiles = np.quantile(totals, [0.025, 0.5, 0.975], axis=1)
     low, middle, high = ([float(f"{value:.4g}") for value in own] for own in quantiles)
-    return {"time": totals.index.tolist(), "last": float(table[time].max()), "low": low, "middle": middle, "high": high}
+    last = float(table[time][~after_last_observation(internals(fit).model, time)].max())
+    return {"time": totals.index.tolist(), "last": last, "low": low, "middle": middle, "high": high}
 
 
 def sparkline(trend: Trend) -> dict[str, Any]:

@@ -164,3 +164,20 @@ def test_a_batch_warns_of_a_step_in_the_future_population(registry, tmp_path):
     keys = {"by": "site", "future": future, "method": "laplace", "report": False}
     batch = inlapy.batch.run(table, tmp_path, workers=1, quiet=True, **keys)
     assert "changes by +104% in 2008" in batch.index["forecast_warnings"].item()
+
+
+def test_empty_rows_after_the_last_observation_are_a_projection(tmp_path):
+    table = pd.MultiIndex.from_product([range(60, 90, 5), range(2000, 2014)], names=["age", "year"]).to_frame(False)
+    expected = 100 * np.exp(0.1 * (table["age"] - 60) - 0.02 * (table["year"] - 2000))
+    table = table.assign(exposure=1e4, deaths=np.random.default_rng(0).poisson(expected))
+    # The gap in 2004 is filled in, and is no forecast.
+    table["deaths"] = table["deaths"].where((table["year"] <= 2010) & (table["year"] != 2004))
+    fit = inlapy.fit(inlapy.models.lee_carter(), table, method="laplace")
+    for make in (inlapy.mortality.life_expectancy, inlapy.mortality.standardised_rates, inlapy.mortality.totals):
+        assert make(fit).query("forecast")["year"].tolist() == [2011, 2012, 2013]
+    assert not inlapy.mortality.annual_change(fit)["forecast"].any()
+    assert inlapy.mortality.decomposition(fit, start=2010, end=2013)["forecast"].all()
+    fit.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "2000 to 2010, projected to 2013" in page
+    assert "is projected to go from" in page

@@ -67,9 +67,9 @@ class Survival:
         origins, age = np.tile(batch.origins, len(ages)), np.repeat(ages, len(batch.origins))
         keys = {"population": np.tile(batch.populations, len(ages)), "year": origins + age * self.cohort, "age": age}
         if not self.cohort:
-            return keys | {"forecast": origins > lexis.years[-1]}
+            return keys | {"forecast": lexis.is_forecast(origins)}
         oldest = lexis.ages[-1] if np.isinf(lexis.end) else lexis.end - 1
-        return keys | {"cohort": origins, "forecast": origins + oldest >= 2 * lexis.years[-1] - lexis.years[-2]}
+        return keys | {"cohort": origins, "forecast": origins + oldest >= lexis.first_forecast_year}
 
 
 class _FromLifeTables(ByPopulation):
