@@ -18,7 +18,7 @@ from inlapy.mortality.summaries import VALUE, Drawn, Summaries
 from inlapy.posterior.fit import Fit, internals
 from inlapy.posterior.future import check_rows, periods_in, time_column
 from inlapy.posterior.row_tables import Responses
-from inlapy.posterior.timeline import Timeline, after_last_observation
+from inlapy.posterior.timeline import Timeline
 from inlapy.support.arrays import Booleans, Floats, Integers
 from inlapy.support.tables import as_pandas
 
@@ -232,7 +232,7 @@ class Totals(Sums):
         if time in rows.columns:
             timeline = Timeline(counts.model.frame, time)
             times = timeline.numbers(rows)
-            is_future = times > np.nanmax(timeline.fitted[~after_last_observation(counts.model, time)])
+            is_future = times > timeline.last(counts.model.likelihood.observed)
             self._compare_periods(timeline, times[~is_future], times[is_future])
             self.known.insert(0, "forecast", self.count(is_future) > 0)
         is_filled = np.isnan(counts.observed) & ~is_future & self.is_possible[self.group_of]

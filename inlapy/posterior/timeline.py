@@ -15,9 +15,8 @@ from inlapy.support.arrays import Booleans, Floats
 
 def after_last_observation(model: Model, time: str) -> Booleans:
     """The empty rows with which a table asks for its own forecast, as is the custom in R-INLA."""
-    times = Timeline(model.frame, time).fitted
-    seen = times[model.likelihood.observed & ~np.isnan(times)]
-    return times > (seen.max() if len(seen) else np.inf)
+    timeline = Timeline(model.frame, time)
+    return timeline.fitted > timeline.last(model.likelihood.observed)
 
 
 class Timeline:
@@ -33,6 +32,11 @@ class Timeline:
         if self.calendar is None:
             return tidy_numbers(Frame(rows).numeric_column(self.name))
         return self.calendar.count(Frame(rows).date_column(self.name))
+
+    def last(self, is_observed: Booleans) -> float:
+        """The time after which rows are a forecast. In a table without observations, that is its end."""
+        seen = self.fitted[is_observed & ~np.isnan(self.fitted)]
+        return float(np.nanmax(seen if len(seen) else self.fitted))
 
     @cached_property
     def axis(self) -> Axis:

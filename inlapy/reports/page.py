@@ -66,7 +66,7 @@ def write_report(
         **_results(tables, events),
         title=title or _title(fit, job, projected is not None),
         scope=_scope(fit, past, projected, time, events),
-        rates="Rates by age" if fit.named else "Fitted values" if projected is None else "Forecast",
+        rates=_rates_heading(fit, projected is not None),
         forecast_warnings=doubts,
         pictures=pictures,
         notes=[note for note in notes if note not in assumed],
@@ -108,15 +108,24 @@ def _title(fit: Fit, job: Job | None, has_forecast: bool) -> str:
     return f"{kind} from {data_name(job)}" if job else f"{kind} of {events_of(fit)}"
 
 
+def _rates_heading(fit: Fit, has_forecast: bool) -> str:
+    if fit.named:
+        return "Rates by age"
+    return "Forecast" if has_forecast else "Fitted values"
+
+
 def _has_times(table: pd.DataFrame, time: str) -> bool:
     return time in table.columns and (table[time].dtype.kind in "iuf" or holds_dates(table[time]))
 
 
 def _past_and_projected(fit: Fit, forecast: pd.DataFrame | None, time: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The rows as far as the last observation, and the forecast or else the table's own later rows."""
-    if not _has_times(fit.data, time) or not (is_later := after_last_observation(internals(fit).model, time)).any():
+    if not _has_times(fit.data, time):
         return fit.data, forecast
-    return fit.data[~is_later], fit.data[is_later] if forecast is None else forecast
+    is_later = after_last_observation(internals(fit).model, time)
+    if forecast is None and is_later.any():
+        forecast = fit.data[is_later]
+    return fit.data[~is_later], forecast
 
 
 def _scope(fit: Fit, table: pd.DataFrame, forecast: pd.DataFrame | None, time: str, events: str) -> str:

@@ -116,8 +116,8 @@ class Panel:
         self.model = model = approximation.model
         self.timeline = Timeline(model.frame, time)
         self.times, self.axis = self.timeline.fitted, self.timeline.axis
-        observed = self.times[model.likelihood.observed]
-        self.first, self.last = float(observed.min()), float(observed.max())
+        self.first = float(self.times[model.likelihood.observed].min())
+        self.last = self.timeline.last(model.likelihood.observed)
 
     @property
     def span(self) -> float:
