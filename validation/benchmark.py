@@ -9,7 +9,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import cache
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,11 @@ from validation.peers import tmb
 from validation.shared import ROOT, MissingData, publish, shared_path
 
 COMMAND = [str(Path(sys.executable).with_name("inlapy"))]
+UNIT = "denmark_lee_carter"
+# A shared machine's speed can halve for a minute, so whatever takes seconds is timed this often.
+ROUNDS = 5
+# As for TMB: a cold fit, and the faster of two warm ones.
+REPEATS = 3
 
 
 def folder(case):
@@ -26,7 +32,6 @@ def folder(case):
     return bundled if bundled.exists() else shared_path(f"reference/{case}")
 
 
-@cache
 def tmb_seconds(case):
     if not tmb.available():
         raise MissingData(tmb.INSTALL_HINT)
@@ -52,28 +57,40 @@ def row(what, result, peer, peer_seconds, target):
     return {"what": what, "peer": peer, "peer_seconds": peer_seconds, "ratio": ratio, "target": target} | result
 
 
+def beside_tmb(what, runs, target, case=UNIT):
+    """The run with the median ratio. TMB is timed before and after each, so that both meet the same machine."""
+    peers, results = [tmb_seconds(case)], []
+    for run in runs:
+        results.append(run())
+        peers.append(tmb_seconds(case))
+    rows = [
+        row(what, result, f"TMB on {case}", (before + after) / 2, target)
+        for result, (before, after) in zip(results, pairwise(peers), strict=True)
+    ]
+    rows.sort(key=lambda own: own["ratio"])
+    return rows[len(rows) // 2] | {"runs": len(rows), "least_ratio": rows[0]["ratio"], "most_ratio": rows[-1]["ratio"]}
+
+
 def against_tmb():
-    for case, target in (("denmark_lee_carter", 0.15), ("lung_male_cohort", 0.7)):
-        yield row(f"{case}, auto", workload("reference", 5, folder(case)), "TMB", tmb_seconds(case), target)
-    runs = [workload("reference", 2, folder("lung_male_cohort"), "mcmc", seed) for seed in range(5)]
-    median = sorted(runs, key=lambda run: run["seconds"])[2]
-    yield row("lung_male_cohort, mcmc", median, "TMB", tmb_seconds("lung_male_cohort"), 12)
-
-
-def in_units(what, result, target):
-    return row(what, result, "TMB on Denmark", tmb_seconds("denmark_lee_carter"), target)
+    lung = "lung_male_cohort"
+    for case, target in ((UNIT, 0.15), (lung, 0.7)):
+        yield beside_tmb(
+            f"{case}, auto", [partial(workload, "reference", REPEATS, folder(case))] * ROUNDS, target, case
+        )
+    seeds = [partial(workload, "reference", 2, folder(lung), "mcmc", seed) for seed in range(ROUNDS)]
+    yield beside_tmb(f"{lung}, mcmc", seeds, 12, lung)
 
 
 def jobs():
     compile_bytecode()
     whole_jobs.warm_up(COMMAND)
-    for what, (job, target) in whole_jobs.JOBS.items():
-        yield in_units(what, job(COMMAND), target)
+    for what, (job, target, rounds) in whole_jobs.JOBS.items():
+        yield beside_tmb(what, [partial(job, COMMAND)] * rounds, target)
 
 
 def liu():
     for table in ("japan", "australia"):
-        yield in_units(f"liu, {table}", workload("liu", 1, table), 60)
+        yield beside_tmb(f"liu, {table}", [partial(workload, "liu", 1, table)], 60)
 
 
 def compile_bytecode():
@@ -97,8 +114,8 @@ def scale():
         first, second = workload(name, 2, small), workload(name, 1, large)
         growth = {"memory_ratio": second["megabytes"] / first["megabytes"]}
         yield row(f"{name} {large}", second | growth, f"{name} {small}", first["seconds"], target)
-    yield in_units("liu_spatial 45", workload("liu_spatial", 1, 45), 40)
-    yield in_units("besag 50", workload("besag", 3, 50), 0.25)
+    yield beside_tmb("liu_spatial 45", [partial(workload, "liu_spatial", 1, 45)], 40)
+    yield beside_tmb("besag 50", [partial(workload, "besag", REPEATS, 50)] * ROUNDS, 0.25)
 
 
 def constraints():

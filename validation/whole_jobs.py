@@ -71,10 +71,10 @@ def saarland(command):
     return _batch(command, "cancer/saarland.csv.gz")
 
 
-# With the time that each should take, in units of TMB's on the Danish table.
+# With the time that each should take, in units of TMB's on the Danish table, and how often it is timed.
 JOBS = {
-    "French men, 50 years ahead": (france, 2.5),
-    "NORDCAN, a series": (nordcan, 0.45),
-    "Saarland, a series": (saarland, 0.9),
-    "Bavarian districts": (bavaria, 15),
+    "French men, 50 years ahead": (france, 2.5, 5),
+    "NORDCAN, a series": (nordcan, 0.45, 1),
+    "Saarland, a series": (saarland, 0.9, 1),
+    "Bavarian districts": (bavaria, 15, 3),
 }
