@@ -88,6 +88,8 @@ class Reading:
     dash: str | None = None
     largest_suppressed: int | None = None
     country: str | None = None
+    # The one sex that its sheet, its title or its file is named after.
+    sex: str | None = None
 
     def mentions(self, text: str) -> bool:
         """Whether a flag names this heading or label, which must then stay as the file spells it."""

@@ -14,7 +14,7 @@ from inlapy.io.labels.names import names_dimension, role_of
 from inlapy.io.labels.numbers import is_value
 from inlapy.io.labels.periods import parse_period
 from inlapy.io.labels.quantities import names_unit, population_date_in
-from inlapy.io.labels.sexes import parse_sex
+from inlapy.io.labels.sexes import parse_sex, sexes_named_in
 from inlapy.io.layout.blocks import Block, block_of_frame, blocks_of, note_margins, pick_sheet, settle_decimal, text_of
 from inlapy.io.layout.extent import Row
 from inlapy.io.layout.headings import kinds_of
@@ -54,6 +54,7 @@ def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) 
         titles += [[cell for cell in dict.fromkeys(row) if not role_of(cell)] for row in tables[0].header[:-1]]
     reading.title = text_of(titles)
     reading.small_print = text_of([*tables[0].titles, *tables[0].footer, *(row for x in prose for row in x.titles)])
+    reading.sex = _only_sex([tables[0].name, text_of(tables[0].titles), reading.source])
     settle_decimal(tables[0], reading, counts=True)
     for explain in producers.steps("explain"):
         explain(reading)
@@ -67,6 +68,12 @@ def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) 
     dated = reading.population_date if "deaths" not in table else None
     reading.population_date = reading.choices.population_date or dated or population_date_in(reading.title)
     return table
+
+
+def _only_sex(names: list[str]) -> str | None:
+    """The first name that speaks of a sex decides."""
+    sexes = next(filter(None, map(sexes_named_in, names)), set())
+    return min(sexes) if len(sexes) == 1 else None
 
 
 def _is_table(block: Block) -> bool:

@@ -62,7 +62,7 @@ def future_population(job: Job, fitted: pd.DataFrame) -> pd.DataFrame:
     except DataError as error:
         # No flag chooses a sheet of this file.
         raise DataError(str(error).replace("Pick one with --population-sheet", "Save one on its own")) from None
-    if "sex" in future and "sex" in fitted:
+    if "sex" in fitted:
         future = _in_fitted_sexes(future, set(labels_of(fitted["sex"])), reading)
     if all(axis in future and axis in fitted for axis in AXES):
         future = _in_fitted_ages(future, fitted, reading)
@@ -109,6 +109,13 @@ def _is_for_data_alone(name: str, wanted: object) -> bool:
 
 
 def _in_fitted_sexes(future: pd.DataFrame, sexes: set[str], reading: Reading) -> pd.DataFrame:
+    if "sex" not in future:
+        if reading.sex and sexes != {reading.sex}:
+            raise reading.error(
+                f"by its title or its name it is for sex={reading.sex}, but the data are for "
+                f"sex={listing(sorted(sexes))}. Use files for the same sex, or change a misleading title or name."
+            )
+        return future
     given = set(labels_of(future["sex"]))
     if sexes == {"total"} and {"female", "male"} <= given:
         return collapsed(future, "sex", reading).assign(sex="total")

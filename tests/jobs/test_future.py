@@ -113,3 +113,10 @@ def test_future_covariates_reach_a_formula(tmp_path, future, count):
     assert ("exposure" in inputs.future) == count
     if count:
         assert run_job(job, inputs).tables["forecast"]["count_q50"].between(15, 40).all()
+
+
+def test_a_future_population_of_the_other_sex_is_refused(exposures):
+    cells = table("age,year,exposure", FITTED, [2002], [900])
+    assert exposures(f"Projected population of men\n{cells}") == [900] * 3
+    with pytest.raises(DataError, match="it is for sex=female, but the data are for sex=male"):
+        exposures(f"Projected population of women\n{cells}")

@@ -36,6 +36,8 @@ class Block:
     footer: list[Row]
     separator: str = ""
     decimal: str | None = None
+    # The lines on which the header stands again.
+    restarts: tuple[int, ...] = ()
 
     def columns(self) -> list[tuple[str, pd.Series]]:
         """Each column under its lowest heading."""
@@ -143,7 +145,9 @@ def _block(sheet: Sheet, layout: Layout, header: list[Row], body: pd.DataFrame, 
         body[at] = labelled(np.zeros(len(body), dtype=int), [""])
     empty = [blank(body[at]) for at in range(width)]
     used = [at for at in range(width) if any(row[at] for row in header) or not empty[at].all()]
-    unwanted = np.logical_and.reduce(empty) | _repeats(body, header)
+    repeats = _repeats(body, header)
+    restarts = tuple(body.index[repeats])
+    unwanted = np.logical_and.reduce(empty) | repeats
     if body[0].dtype.kind != "f" and any(label.startswith("#") for label in body[0].cat.categories):
         remarks = rows_where(body[0], lambda label: label.startswith("#")) & empty[used[-1]]
         if remarks.any():
@@ -153,7 +157,7 @@ def _block(sheet: Sheet, layout: Layout, header: list[Row], body: pd.DataFrame, 
     titles = [row for row in sheet.rows[: layout.header[0]] if any(row)]
     footer = [row for row in sheet.rows[layout.stop :] if any(row)]
     header = [[row[at] for at in used] for row in header]
-    return Block(sheet.name, titles, header, body if len(body) else None, footer, sheet.separator)
+    return Block(sheet.name, titles, header, body if len(body) else None, footer, sheet.separator, restarts=restarts)
 
 
 def _repeats(body: pd.DataFrame, header: list[Row]) -> np.ndarray:

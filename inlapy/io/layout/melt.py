@@ -8,11 +8,10 @@ import pandas as pd
 
 from inlapy.errors import listing
 from inlapy.io.files.cells import blank, cell_ids, distinct, filled_down, labelled, labels_of
-from inlapy.io.labels.names import is_total, is_unknown, role_of
-from inlapy.io.labels.numbers import is_number, is_value
-from inlapy.io.labels.quantities import is_statistic
-from inlapy.io.labels.sexes import parse_sex
+from inlapy.io.labels.names import AXES, is_total, role_of
+from inlapy.io.labels.numbers import is_number
 from inlapy.io.layout.blocks import Block
+from inlapy.io.layout.captions import TITLES, note_stray_text, title_columns, without_captions
 from inlapy.io.layout.extent import Row
 from inlapy.io.layout.headings import (
     COUNTS,
@@ -22,15 +21,19 @@ from inlapy.io.layout.headings import (
     holds_values,
     kinds_of,
     lowest_labels,
+    mostly,
     value_columns,
 )
 from inlapy.io.layout.table import column_names
-from inlapy.io.reading import Reading, counted
+from inlapy.io.reading import Reading
+
+# Subtotals may repeat a few labels of a wide table. A second table repeats about half.
+_MOST_REPEATED_SHARE = 0.25
 
 
 def long_form(block: Block, reading: Reading) -> pd.DataFrame:
     assert block.body is not None
-    body, sections = _without_captions(block, block.body, reading)
+    body, sections = without_captions(block, block.body, reading)
     header, body = _without_flags(block.header, body)
     values, unwanted = value_columns(header, body, reading)
     if unwanted:
@@ -42,9 +45,9 @@ def long_form(block: Block, reading: Reading) -> pd.DataFrame:
         names = ["" if at == 0 and role_of(name) in COUNTS else name for at, name in zip(stub, names, strict=True)]
         names, headings = _with_corner_split(names, headings, reading)
     table = body[stub].set_axis(column_names(names, reading) if stub else [], axis=1)
-    for position, (name, cells) in enumerate(sections.items()):
-        table.insert(position, _free_name(name, table), cells)
-    table = _with_labels_repeated(table, reading)
+    table = _with_labels_repeated(_with_first(table, sections), reading)
+    if TITLES in sections:
+        table = _with_titles_settled(table, reading)
     return _melted(table, body[values], headings, reading) if values else table
 
 
@@ -63,50 +66,23 @@ def _free_name(name: str, table: pd.DataFrame) -> str:
     return next(free for n in range(1, table.shape[1] + 2) if (free := f"{name}_{n}".removesuffix("_1")) not in table)
 
 
-def _without_captions(block: Block, body: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, dict]:
-    """A row with a single label, such as a date or a sex, labels the rows below it."""
-    empty = np.array([blank(body[at]) for at in body.columns])
-    lone = np.flatnonzero(len(empty) - empty.sum(axis=0, dtype=np.int16) == 1)
-    if not 0 < len(lone) < len(body):
-        return body, {}
-    others = body.drop(body.index[lone])
-    kinds = {at: kinds_of(labels_of(others[at])) for at in body.columns[:2]}
-    captions: dict[str, dict[int, str]] = {}
-    for row in lone.tolist():
-        at = int(empty[:, row].argmin())
-        label = body.iat[row, at]
-        if isinstance(label, str) and (kind := _caption_kind(label, at, kinds)):
-            captions.setdefault(kind, {})[row] = label
-    totals = captions.pop("total", {})
-    if totals:
-        captions.setdefault(next(reversed(captions), "group"), {}).update(totals)
-    kept = np.ones(len(body), dtype=bool)
-    kept[[row for rows in captions.values() for row in rows]] = False
-    title = next(filter(None, block.titles[-1]), "") if block.titles else ""
-    sections = {}
-    for kind, rows in captions.items():
-        first = title
-        if min(rows) > kept.argmax() and any(map(is_statistic, rows.values())):
-            first = "Number"  # Rates follow the counts, which have no caption of their own.
-        elif min(rows) > kept.argmax() and kind not in kinds_of([title]):
-            reading.note(f"skipped {counted(len(rows), 'line')} of text inside the table, first {rows[min(rows)]!r}.")
-            continue
-        starts = sorted(rows)
-        section = np.searchsorted(starts, np.flatnonzero(kept))
-        sections[kind] = labelled(section, [first, *(rows[start] for start in starts)])
-    return body[kept], sections
+def _with_titles_settled(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Captions are the titles of separate tables if the labels start again below them."""
+    labels = [name for name in table.columns if name != TITLES and _is_label_column(name, table[name])]
+    titles, table = table[TITLES], table.drop(columns=TITLES)
+    cells = cell_ids(table, labels)
+    is_repeated = pd.Index(cells).duplicated()
+    is_repeated_within = pd.MultiIndex.from_arrays([cells, titles]).duplicated()
+    if is_repeated_within.any() or not is_repeated.any():
+        note_stray_text(titles.iloc[(titles != titles.iloc[0]).argmax()], reading)
+        return table
+    return _with_first(table, title_columns(titles, reading))
 
 
-def _caption_kind(label: str, at: int, kinds: dict[int, list[str]]) -> str | None:
-    """None for a row of the table proper whose values are all blank."""
-    own, column = kinds_of([label]), kinds.get(at, [])
-    if set(own) & set(column) or (is_value(label) and (at > 0 or own != ["year"])) or is_unknown(label):
-        return None
-    if own or (is_statistic(label) and "age" not in label.lower().split()):
-        return own[0] if own else "group"
-    if at == 0 and not column and not kinds.get(1):
-        return None
-    return "total" if is_total(label) or parse_sex(label) == "total" else "group"
+def _with_first(table: pd.DataFrame, columns: dict) -> pd.DataFrame:
+    for position, (name, cells) in enumerate(columns.items()):
+        table.insert(position, _free_name(name, table), cells)
+    return table
 
 
 def _without_flags(header: list[Row], body: pd.DataFrame) -> tuple[list[Row], pd.DataFrame]:
@@ -132,6 +108,7 @@ def _melted(
     table = stub.iloc[np.repeat(np.arange(len(stub)), values.shape[1])].copy()
     columns = np.tile(np.arange(values.shape[1]), len(stub))
     _require_distinct([labels for _, labels in headings], reading)
+    _require_one_table(stub, reading)
     for name, labels in headings:
         kind = dimension(name, labels, stub, reading)
         reading.used.add(f"across {kind}")
@@ -161,6 +138,20 @@ def _require_distinct(headings: list[Row], reading: Reading) -> None:
                 f"{count} columns have the heading {' '.join(labels)!r}. Remove all but one, or add a row of headings "
                 "above that tells them apart."
             )
+
+
+def _require_one_table(stub: pd.DataFrame, reading: Reading) -> None:
+    """Ages or years that start again belong to another table, whose headings or subject would be lost."""
+    if not any(role_of(name) in AXES or mostly(labels_of(stub[name])) for name in stub.columns):
+        return
+    rows = stub[~np.logical_and.reduce([blank(stub[name]) for name in stub.columns])]
+    is_repeated = pd.Index(cell_ids(rows, list(rows.columns))).duplicated()
+    if is_repeated.sum() > max(1, _MOST_REPEATED_SHARE * len(rows)):
+        raise reading.error(
+            "the labels of its rows start again here, as if in a second table. Give the tables the same headings and "
+            "a title each, or set further columns beside the first ones, or save each table in a file of its own.",
+            rows.index[is_repeated.argmax()],
+        )
 
 
 def _with_labels_repeated(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:

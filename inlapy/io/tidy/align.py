@@ -73,6 +73,10 @@ def reconcile_sexes(deaths: Side, people: Side, sexes: set[str]) -> None:
     by_sex = "sex" in people.table and labels_of(people.table["sex"]) != ["total"]
     kept = set(labels_of(deaths.table["sex"])) if "sex" in deaths.table else set()
     is_settled = any(find_column(name, ["sex"]) for name in listed(deaths.reading.choices.same_population))
+    if not is_settled:
+        _require_named_sex(deaths, people)
+        _require_named_sex(people, deaths)
+    is_settled = is_settled or kept == {people.reading.sex}
     if by_sex and kept == {"total"}:
         if (theirs := labels_of(people.table["sex"])) in (["female"], ["male"]) and not is_settled:
             raise DataError(
@@ -96,6 +100,20 @@ def reconcile_sexes(deaths: Side, people: Side, sexes: set[str]) -> None:
         )
     else:
         people.reading.note(f"it names no sex, and was taken to be the population of sex={min(kept)}.")
+
+
+def _require_named_sex(named: Side, other: Side) -> None:
+    """A table without a column of sexes may be named after one, and must then not be set against another."""
+    if "sex" in named.table or named.reading.sex is None:
+        return
+    sex = named.reading.sex
+    theirs = labels_of(other.table["sex"]) if "sex" in other.table else [other.reading.sex or sex]
+    if theirs != [sex]:
+        remedy = f"Give --where sex={sex}" if sex in theirs else "Use files for the same sex"
+        raise DataError(
+            f"By its title or its name, {named.reading.source} is for sex={sex}, but {other.reading.source} is for "
+            f"sex={listing(theirs)}. {remedy}, or change a misleading title or name."
+        )
 
 
 def without_own_strata(people: Side, deaths: Side) -> None:

@@ -1,0 +1,117 @@
+"""What a title or a name says of a table's rows: the sex, and whether they are deaths or people."""
+
+import pytest
+
+from inlapy.errors import DataError
+from inlapy.io.registry import read
+
+AGES = ("Age", "50-54", "55-59")
+REGIONS = ("Region", "North", "South")
+
+
+def table(title, count, stub=AGES):
+    """Four cells that hold `count`."""
+    lines = [f'"{line}"' for line in title.splitlines()]
+    return "\n".join([*lines, f"{stub[0]},2018,2019", *(f"{label},{count},{count}" for label in stub[1:]), "", ""])
+
+
+def population(*sexes):
+    cells = [f"{age},{year}" for age in AGES[1:] for year in (2018, 2019)]
+    sizes = {"male": 20_000, "female": 30_000, "total": 50_000}
+    return "sex,age,year,population\n" + "".join(f"{sex},{cell},{sizes[sex]}\n" for sex in sexes for cell in cells)
+
+
+@pytest.mark.parametrize("stub", [AGES, REGIONS])
+@pytest.mark.parametrize(
+    ("deaths", "people", "given"),
+    [
+        ("Deaths", "Population", 20_000),
+        ("Table 1. Number of deaths", "Table 2. Mid-year population", 20_000),
+        ("Deaths", "Population (thousands)", 20),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_population_below_or_above_its_deaths(write, stub, deaths, people, given, order):
+    found = read(write("".join([table(deaths, 7, stub), table(people, given, stub)][::order])))
+    assert found["deaths"].tolist() == [7] * 4
+    assert found["exposure"].tolist() == [20_000] * 4
+
+
+def test_titles_give_the_sexes_and_the_measures(write):
+    counts = {"Deaths, men": 7, "Population, men": 20_000, "Deaths (women)": 5, "Population (women)": 30_000}
+    found = read(write("".join(table(*own) for own in counts.items())))
+    assert found.groupby("sex")[["deaths", "exposure"]].sum().to_dict("index") == {
+        "male": {"deaths": 28, "exposure": 80_000},
+        "female": {"deaths": 20, "exposure": 120_000},
+    }
+
+
+@pytest.mark.parametrize("subtitle", ["", "\nAll residents"])
+def test_other_titles_become_a_stratum(write, subtitle):
+    found = read(write(table(f"Table 1: Lung cancer{subtitle}", 7) + table(f"Table 2: Colon cancer{subtitle}", 5)))
+    assert found.groupby(found["group"].str[:4])["deaths"].sum().to_dict() == {"Lung": 28, "Colo": 20}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_table_of_rates_is_left_out(write, order):
+    found = read(write("".join([table("Number of deaths", 7), table("Deaths per 100,000", 35)][::order])))
+    assert found["deaths"].tolist() == [7] * 4
+
+
+def test_a_page_number_is_no_title(write):
+    found = read(write(table("Deaths", 7) + table("Page two", 5, ("Age", "60-64", "65-69"))))
+    assert "group" not in found and found["deaths"].sum() == 48
+
+
+@pytest.mark.parametrize(
+    ("titles", "message"),
+    [
+        (("Deaths of residents", "Estimates of the population by age"), "count different things"),
+        (("Table 1. Deaths\nDenmark", "Table 2. Population\nDenmark"), "count different things"),
+        (("North", "South, thousands"), "count different things"),
+        (("", "Population"), "the first has no title"),
+    ],
+)
+def test_titles_that_are_not_understood_stop_the_reading(write, titles, message):
+    with pytest.raises(DataError, match=message):
+        read(write(table(titles[0], 7) + table(titles[1], 20_000)))
+
+
+@pytest.mark.parametrize("header", ["Age,2020,2021\n", ",2020,2021\n", "Age,2018,2019\n", ""])
+def test_a_second_table_with_other_headings_or_no_title_stops_the_reading(write, header):
+    rows = "".join(f"{age}-{age + 4},7,7\n" for age in range(50, 70, 5))
+    with pytest.raises(DataError, match=f"line {7 if header else 6}: the labels of its rows start again"):
+        read(write(f"Age,2018,2019\n{rows}{header}{rows}"))
+
+
+@pytest.mark.parametrize(("title", "name"), [("Deaths by age, males", "deaths.csv"), ("Deaths", "lung_men.csv")])
+def test_one_sex_is_not_set_against_the_population_of_both(write, title, name):
+    deaths = write(table(title, 7), name)
+    people = write(population("male", "female"), "people.csv")
+    with pytest.raises(DataError, match="Give --where sex=male"):
+        read(deaths, people)
+    assert read(deaths, people, where={"sex": "male"})["exposure"].tolist() == [20_000] * 4
+    for other in (write(population("total"), "all.csv"), write(table("Population", 30_000), "women.csv")):
+        with pytest.raises(DataError, match="same sex"):
+            read(deaths, other)
+
+
+def test_a_sheet_names_the_sex(workbook, write):
+    rows = [["Age", 2018, 2019], ["50-54", 7, 7], ["55-59", 7, 7]]
+    deaths = workbook({"Men": rows, "Women": rows})
+    with pytest.raises(DataError, match="Give --where sex=female"):
+        read(deaths, write(population("male", "female")), sheet="Women")
+
+
+def test_both_sexes_are_not_set_against_the_population_of_one(write):
+    deaths = write(table("Males", 7) + table("Females", 5))
+    people = write(table("Female population", 30_000), "people.csv")
+    with pytest.raises(DataError, match="Give --where sex=female"):
+        read(deaths, people)
+    assert read(deaths, people, where={"sex": "female"})["deaths"].tolist() == [5] * 4
+
+
+@pytest.mark.parametrize("title", ["Deaths, Isle of Man", "Deaths of men and women", "Deaths, table M"])
+def test_a_title_that_names_no_single_sex_keeps_the_whole_population(write, title):
+    found = read(write(table(title, 7)), write(population("male", "female"), "people.csv"))
+    assert found["exposure"].tolist() == [50_000] * 4
