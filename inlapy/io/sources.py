@@ -10,11 +10,11 @@ from inlapy.io import producers
 from inlapy.io.files.cells import labelled, labels_of
 from inlapy.io.files.content import PathLike, load
 from inlapy.io.files.formats import frames_of, holds_frames
-from inlapy.io.labels.names import names_dimension, role_of
+from inlapy.io.labels.names import MEASURES, names_dimension, role_of
 from inlapy.io.labels.numbers import is_value
 from inlapy.io.labels.periods import parse_period
-from inlapy.io.labels.quantities import names_unit, population_date_in
-from inlapy.io.labels.sexes import parse_sex, sexes_named_in
+from inlapy.io.labels.quantities import measure_in, names_unit, population_date_in
+from inlapy.io.labels.sexes import parse_sex, sex_words
 from inlapy.io.layout.blocks import Block, block_of_frame, blocks_of, note_margins, pick_sheet, settle_decimal, text_of
 from inlapy.io.layout.extent import Row
 from inlapy.io.layout.headings import kinds_of
@@ -52,9 +52,10 @@ def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) 
     titles = [*tables[0].titles, *(row for block in prose for row in block.titles[:_TITLE_ROWS])]
     if len(tables[0].header) > 1:
         titles += [[cell for cell in dict.fromkeys(row) if not role_of(cell)] for row in tables[0].header[:-1]]
+    if measure_in(tables[0].name) in MEASURES:
+        titles = [*titles, [tables[0].name]]
     reading.title = text_of(titles)
     reading.small_print = text_of([*tables[0].titles, *tables[0].footer, *(row for x in prose for row in x.titles)])
-    reading.sex = _only_sex([tables[0].name, text_of(tables[0].titles), reading.source])
     settle_decimal(tables[0], reading, counts=True)
     for explain in producers.steps("explain"):
         explain(reading)
@@ -65,6 +66,8 @@ def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) 
     if any(set(frame.columns) != set(frames[0].columns) for frame in frames):
         raise reading.error("its sheets have different columns. Pick one with --sheet.")
     table = interpret(pd.concat(frames) if frames[1:] else frames[0], reading, from_file=True)
+    if "sex" not in table:
+        reading.sex = _only_sex([tables[0].name, text_of(tables[0].titles), reading.source])
     dated = reading.population_date if "deaths" not in table else None
     reading.population_date = reading.choices.population_date or dated or population_date_in(reading.title)
     return table
@@ -72,8 +75,9 @@ def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) 
 
 def _only_sex(names: list[str]) -> str | None:
     """The first name that speaks of a sex decides."""
-    sexes = next(filter(None, map(sexes_named_in, names)), set())
-    return min(sexes) if len(sexes) == 1 else None
+    name = next(filter(sex_words, names), "")
+    sexes = set(map(parse_sex, sex_words(name)))
+    return sexes.pop() if len(sexes) == 1 and "both sexes" not in name.lower() else None
 
 
 def _is_table(block: Block) -> bool:

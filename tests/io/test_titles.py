@@ -27,6 +27,8 @@ def population(*sexes):
     [
         ("Deaths", "Population", 20_000),
         ("Table 1. Number of deaths", "Table 2. Mid-year population", 20_000),
+        ("Total deaths, 2018-2019", "Population, persons, 2018-2019", 20_000),
+        ("Deaths, males", "Population, males", 20_000),
         ("Deaths", "Population (thousands)", 20),
     ],
 )
@@ -80,8 +82,47 @@ def test_titles_that_are_not_understood_stop_the_reading(write, titles, message)
 @pytest.mark.parametrize("header", ["Age,2020,2021\n", ",2020,2021\n", "Age,2018,2019\n", ""])
 def test_a_second_table_with_other_headings_or_no_title_stops_the_reading(write, header):
     rows = "".join(f"{age}-{age + 4},7,7\n" for age in range(50, 70, 5))
-    with pytest.raises(DataError, match=f"line {7 if header else 6}: the labels of its rows start again"):
+    with pytest.raises(DataError, match=r"line [67]: .*a second table"):
         read(write(f"Age,2018,2019\n{rows}{header}{rows}"))
+
+
+def test_a_long_table_below_another_stops_the_reading(write):
+    cells = "50-54,2018,{0}\n55-59,2018,{0}\n"
+    with pytest.raises(DataError, match="line 4: a second table"):
+        read(write(f"Age,Year,Deaths\n{cells.format(7)}Age,Year,Population\n{cells.format(20_000)}"))
+
+
+def test_titles_give_the_years_and_a_total_is_left_out(write):
+    titles = {
+        f"Deaths in {year}, {sex}": n for year in (2018, 2019) for sex, n in (("persons", 12), ("men", 7), ("women", 5))
+    }
+    found = read(write("".join(f'"{title}"\nAge,Deaths\n50-54,{n}\n55-59,{n}\n' for title, n in titles.items())))
+    assert "group" not in found
+    assert found.groupby(["sex", "year"])["deaths"].sum().tolist() == [10, 10, 14, 14]
+
+
+def test_a_heading_above_the_ages_is_not_lost(write):
+    rest = "Age,2018,2019,2018,2019\n50-54,7,7,5,5\n55-59,7,7,5,5\n"
+    with pytest.raises(DataError, match="'2018' has no heading above it"):
+        read(write(f"Males,,,Females,\n{rest}"))
+    assert read(write(f",Males,,Females,\n{rest}")).groupby("sex")["deaths"].sum().tolist() == [20, 28]
+
+
+def test_people_are_no_stratum_of_the_deaths(write):
+    deaths, people = "Registered deaths in England", "Population estimate for England"
+    path = write(f"Series,Age,2018,2019\n{deaths},50-54,7,7\n{people},50-54,20000,20000\n")
+    with pytest.raises(DataError, match=f'--label "series:{deaths}=deaths" --label "series:{people}=exposure"'):
+        read(path)
+    found = read(path, labels={"series": {deaths: "deaths", people: "exposure"}})
+    assert found[["deaths", "exposure"]].to_numpy().tolist() == [[7, 20_000]] * 2
+    assert read(path, where={"series": deaths})["deaths"].tolist() == [7, 7]
+
+
+def test_the_name_of_a_sheet_gives_its_measure_and_its_unit(workbook):
+    sheets = {"Deaths": 7, "Population in thousands": 20}
+    path = workbook({name: [["Age", 2018, 2019], ["50-54", n, n], ["55-59", n, n]] for name, n in sheets.items()})
+    assert read(path)[["deaths", "exposure"]].to_numpy().tolist() == [[7, 20_000]] * 4
+    assert read(path, sheet=2)["exposure"].tolist() == [20_000] * 4
 
 
 @pytest.mark.parametrize(("title", "name"), [("Deaths by age, males", "deaths.csv"), ("Deaths", "lung_men.csv")])
@@ -94,6 +135,12 @@ def test_one_sex_is_not_set_against_the_population_of_both(write, title, name):
     for other in (write(population("total"), "all.csv"), write(table("Population", 30_000), "women.csv")):
         with pytest.raises(DataError, match="same sex"):
             read(deaths, other)
+
+
+def test_the_order_of_the_sexes_does_not_matter_to_their_sum(write):
+    deaths = write(table("Males", 7) + table("Females", 5))
+    people = write(table("Females", 30_000) + table("Males", 20_000), "people.csv")
+    assert read(deaths, people, sum_over=["sex"])[["deaths", "exposure"]].to_numpy().tolist() == [[12, 50_000]] * 4
 
 
 def test_a_sheet_names_the_sex(workbook, write):

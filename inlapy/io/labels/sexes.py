@@ -32,24 +32,10 @@ def parse_sex(label: str) -> str | None:
     return sex or ("total" if is_total(label) else "unknown" if is_unknown(label) else None)
 
 
-def sexes_named_in(text: str) -> set[str]:
-    """female and male, as far as a title or a file's name speaks of them."""
-    if "both sexes" in words(text):
-        return {"female", "male"}
-    return {sex for word in _WORD.findall(text) if (sex := _sex_of_word(word))}
-
-
-def without_sexes(title: str) -> str:
-    rest = _WORD.sub(lambda word: "" if _sex_of_word(word[0]) else word[0], title)
-    return " ".join(rest.replace("()", "").split()).strip(" ,;:-\u2013")
-
-
-def _sex_of_word(word: str) -> str | None:
-    """In running text, an initial could stand for anything, and Man is an island."""
-    word = words(word)
-    if len(word) < 2 or word == "man":
-        return None
-    return next((sex for sex in ("female", "male") if _WORDS[sex].fullmatch(word)), None)
+def sex_words(text: str) -> list[str]:
+    """The words of a title or a file's name that mean one sex. An initial could be anything, and Man is an island."""
+    found = [word for word in _WORD.findall(text) if len(word) > 1 and word.lower() != "man"]
+    return [word for word in found if any(_WORDS[sex].fullmatch(words(word)) for sex in ("female", "male"))]
 
 
 def parse_sexes(labels: list[str], reading: Reading) -> list[str]:

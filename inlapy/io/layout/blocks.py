@@ -15,7 +15,7 @@ from inlapy.io.files.cells import blank, labelled, labels_of, recoded, rows_wher
 from inlapy.io.files.content import PathLike, decode, require_rows
 from inlapy.io.files.formats import refuse_unread
 from inlapy.io.files.sheets import Sheet, find_separator, is_text, sheets_of, split_text
-from inlapy.io.labels.names import AMOUNTS, MEASURES, role_of
+from inlapy.io.labels.names import AMOUNTS, AXES, MEASURES, role_of
 from inlapy.io.labels.numbers import MISSING, decimal_evidence, is_number, to_numbers
 from inlapy.io.layout.extent import ROWS_EXAMINED, Layout, Row, extent, find_layout, is_comment
 from inlapy.io.reading import Reading, counted
@@ -23,6 +23,10 @@ from inlapy.support import limits
 
 # Below this the csv module finishes before the compiled scanner has loaded.
 BYTES_FOR_SCANNER = 3_000_000
+ONE_TABLE = (
+    "Give the tables the same headings and a title each, or set further columns beside the first ones, or save each "
+    "table in a file of its own."
+)
 
 
 @dataclass
@@ -147,6 +151,7 @@ def _block(sheet: Sheet, layout: Layout, header: list[Row], body: pd.DataFrame, 
     used = [at for at in range(width) if any(row[at] for row in header) or not empty[at].all()]
     repeats = _repeats(body, header)
     restarts = tuple(body.index[repeats])
+    _refuse_other_headings(body[~repeats] if restarts else body, header[-1], reading)
     unwanted = np.logical_and.reduce(empty) | repeats
     if body[0].dtype.kind != "f" and any(label.startswith("#") for label in body[0].cat.categories):
         remarks = rows_where(body[0], lambda label: label.startswith("#")) & empty[used[-1]]
@@ -167,6 +172,16 @@ def _repeats(body: pd.DataFrame, header: list[Row]) -> np.ndarray:
         if all(body[at].dtype.kind != "f" and cell in body[at].cat.categories for at, cell in enumerate(row)):
             found |= np.logical_and.reduce([(body[at] == cell).to_numpy() for at, cell in enumerate(row)])
     return found
+
+
+def _refuse_other_headings(body: pd.DataFrame, headings: Row, reading: Reading) -> None:
+    """Age below some ages heads a second table, whose counts would pass for those of the first."""
+    for at, heading in enumerate(headings):
+        if role_of(heading) in AXES and body[at].dtype.kind != "f" and heading in body[at].cat.categories:
+            for row in np.flatnonzero(body[at].iloc[1:] == heading)[:1]:
+                raise reading.error(
+                    f"a second table starts here, with other headings. {ONE_TABLE}", body.index[row + 1]
+                )
 
 
 def _cut_large(content: bytes, path: PathLike, reading: Reading, stacked: bool) -> Block | None:

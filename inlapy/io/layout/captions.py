@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from inlapy.errors import listing
-from inlapy.io.files.cells import blank, labelled, labels_of, recoded
+from inlapy.io.files.cells import blank, labelled, labels_of
 from inlapy.io.labels.names import MEASURES, is_total, is_unknown, role_of
 from inlapy.io.labels.numbers import is_value
 from inlapy.io.labels.quantities import is_statistic, measure_in, multiplier
-from inlapy.io.labels.sexes import parse_sex, sexes_named_in, without_sexes
+from inlapy.io.labels.sexes import parse_sex, sex_words
 from inlapy.io.layout.blocks import Block, text_of
 from inlapy.io.layout.headings import kinds_of
 from inlapy.io.reading import Reading
@@ -18,6 +18,8 @@ from inlapy.io.reading import Reading
 # The column of captions that may be titles of tables, or stray text such as page numbers. No heading is so.
 TITLES = "\0titles"
 _TABLE_NUMBER = re.compile(r"(?i)^(table(au)?|tabelle?|tabla|tab\.) ?[a-z]?\d[\w.]*[\s:.\-\u2013]*")
+_BOTH_SEXES = re.compile(r"(?i)\b(?:both sexes|persons|total)\b")
+_YEARS = re.compile(r"\b(?:19|20)\d\d(?:[-\u2013/]\d{2,4})?\b")
 
 
 def without_captions(block: Block, body: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, dict]:
@@ -60,23 +62,42 @@ def note_stray_text(first: str, reading: Reading) -> None:
     reading.note(f"skipped text inside the table, first {first!r}.")
 
 
-def title_columns(titles: pd.Series, reading: Reading) -> dict[str, pd.Series]:
-    """What tells apart tables that stand one below the other: their sexes, and whatever else their titles say."""
-    labels = list(pd.unique(titles))
+def title_columns(titles: pd.Series, roles: list[str | None], reading: Reading) -> dict[str, pd.Categorical]:
+    """What tells apart tables that stand one below the other: a sex, a year, and whatever else their titles say.
+
+    `roles` are those of the table's own columns.
+    """
+    codes, labels = pd.factorize(titles.to_numpy())
     if not labels[0]:
         raise reading.error(
             f"a second table starts at {labels[1]!r}, but the first has no title. Put one on the line above it."
         )
     columns = {}
-    subjects = recoded(titles, lambda label: " ".join(_TABLE_NUMBER.sub("", label).split()) or label)
-    if all(len(sexes_named_in(label)) == 1 for label in labels):
-        columns["sex"] = pd.Series(recoded(titles, lambda label: min(sexes_named_in(label))), titles.index)
-        subjects = recoded(pd.Series(subjects), without_sexes)
-    subjects = pd.Series(subjects, titles.index)
-    if len(names := labels_of(subjects)) > 1:
-        _require_plain_measures(names, labels[0], reading)
-        columns["group"] = subjects
+    subjects = [_TABLE_NUMBER.sub("", label) or label for label in labels]
+    for role, find in (("sex", _sex_words), ("year", _YEARS.findall)):
+        found = [find(subject) for subject in subjects]
+        if any(len(own) != 1 for own in found):
+            continue
+        parts = [own[0] for own in found]
+        if len({parse_sex(part) or part for part in parts}) > 1:
+            if role in roles:
+                continue
+            columns[role] = labelled(codes, parts)
+        subjects = [_without(part, subject) for part, subject in zip(parts, subjects, strict=True)]
+    subjects = [" ".join(subject.split()) for subject in subjects]
+    if len(set(subjects)) > 1:
+        _require_plain_measures(list(dict.fromkeys(subjects)), labels[0], reading)
+        columns["group"] = labelled(codes, subjects)
     return columns
+
+
+def _sex_words(title: str) -> list[str]:
+    """Persons, or the like, is the total only where no sex is named."""
+    return sex_words(title) or _BOTH_SEXES.findall(title)[:1]
+
+
+def _without(part: str, title: str) -> str:
+    return re.sub(rf"\(?(?<!\w){re.escape(part)}(?!\w)\)?", "", title).strip(" ,;:-\u2013")
 
 
 def _require_plain_measures(subjects: list[str], first_title: str, reading: Reading) -> None:

@@ -81,7 +81,14 @@ def value_columns(header: list[Row], body: pd.DataFrame, reading: Reading) -> tu
         return _labelled_columns(header[0], body, reading)
     lowest = lowest_labels(header)
     starts = (at for at in body.columns if header[0][at] and lowest[at] and holds_values(body[at]))
-    return list(body.columns[next((at for at in starts if not names_dimension(lowest[at])), body.shape[1]) :]), []
+    start = next((at for at in starts if not names_dimension(lowest[at])), body.shape[1])
+    for at in range(1, start):
+        if lowest[at] and lowest[at] in lowest[start:] and holds_values(body[at]):
+            raise reading.error(
+                f"the first column {lowest[at]!r} has no heading above it, where a later one has "
+                f"{header[0][start]!r}. Put its heading directly above it."
+            )
+    return list(body.columns[start:]), []
 
 
 def lowest_labels(header: list[Row]) -> Row:

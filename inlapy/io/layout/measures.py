@@ -13,6 +13,7 @@ from inlapy.io.labels.quantities import (
     is_no_count,
     is_statistic,
     is_summary,
+    measure_in,
     multiplier,
     names_measure,
     names_unit,
@@ -45,6 +46,7 @@ def counts_only(table: pd.DataFrame, reading: Reading, may_be_others: bool) -> p
     for name in measures:
         if name not in chosen and not _named_amounts(table, reading):
             table = _without(table, name, _other_measures(table, name), reading, "other measures; see --where")
+    _refuse_unread_measures(table, [name for name in labels if name not in (*units, *measures)], reading)
     pivot = _pivot(table.drop(columns=[name for name in units if len(labels_of(table[name])) == 1]))
     table = _with_units_obeyed(table, units, pivot, reading)
     unwanted = [name for name in (*units, *measures) if name in table and name != pivot and reading.is_population]
@@ -78,6 +80,22 @@ def _states_measure(name: str, labels: list[str], table: pd.DataFrame) -> bool:
 def _lists_measures(labels: list[str]) -> bool:
     named = any(role_of(label) in MEASURES for label in labels) or all(role_of(label) == "value" for label in labels)
     return 0 < len(labels) <= _MOST_MEASURES and named
+
+
+def _refuse_unread_measures(table: pd.DataFrame, names: list[str], reading: Reading) -> None:
+    """As a stratum, Estimated resident population would be one more kind of deaths."""
+    if len(_values(table)) != 1:
+        return
+    for name in names:
+        labels = labels_of(table[name])[:_MOST_MEASURES]
+        if {"deaths", "exposure"} <= set(map(measure_in, labels)):
+            wanted = labels_of(table[name][wanted_rows(table, reading)])[:_MOST_MEASURES]
+            said = {measure_in(label): label for label in wanted}
+            if {"deaths", "exposure"} <= said.keys():
+                flags = (flag("label", f"{plain_name(name)}:{said[own]}={own}") for own in ("deaths", "exposure"))
+                raise reading.error(
+                    f"its column {name} seems to name deaths and people. Say so with {' '.join(flags)}."
+                )
 
 
 def _values(table: pd.DataFrame) -> list[str]:

@@ -10,7 +10,7 @@ from inlapy.errors import listing
 from inlapy.io.files.cells import blank, cell_ids, distinct, filled_down, labelled, labels_of
 from inlapy.io.labels.names import AXES, is_total, role_of
 from inlapy.io.labels.numbers import is_number
-from inlapy.io.layout.blocks import Block
+from inlapy.io.layout.blocks import ONE_TABLE, Block
 from inlapy.io.layout.captions import TITLES, note_stray_text, title_columns, without_captions
 from inlapy.io.layout.extent import Row
 from inlapy.io.layout.headings import (
@@ -76,7 +76,7 @@ def _with_titles_settled(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if is_repeated_within.any() or not is_repeated.any():
         note_stray_text(titles.iloc[(titles != titles.iloc[0]).argmax()], reading)
         return table
-    return _with_first(table, title_columns(titles, reading))
+    return _with_first(table, title_columns(titles, [role_of(name) for name in table.columns], reading))
 
 
 def _with_first(table: pd.DataFrame, columns: dict) -> pd.DataFrame:
@@ -148,8 +148,7 @@ def _require_one_table(stub: pd.DataFrame, reading: Reading) -> None:
     is_repeated = pd.Index(cell_ids(rows, list(rows.columns))).duplicated()
     if is_repeated.sum() > max(1, _MOST_REPEATED_SHARE * len(rows)):
         raise reading.error(
-            "the labels of its rows start again here, as if in a second table. Give the tables the same headings and "
-            "a title each, or set further columns beside the first ones, or save each table in a file of its own.",
+            f"the labels of its rows start again here, as if in a second table. {ONE_TABLE}",
             rows.index[is_repeated.argmax()],
         )
 

@@ -84,7 +84,10 @@ def column_names(headings: list[str], reading: Reading) -> list[str]:
     names = [heading or f"column_{at}" for at, heading in enumerate(headings, 1)]
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
-        raise reading.error(f"{count} columns are called {name!r}. Rename all but one.")
+        raise reading.error(
+            f"{count} columns are called {name!r}. Rename all but one. If they belong to tables that stand side by "
+            "side, put those one below the other."
+        )
     return names
 
 

@@ -104,7 +104,7 @@ def reconcile_sexes(deaths: Side, people: Side, sexes: set[str]) -> None:
 
 def _require_named_sex(named: Side, other: Side) -> None:
     """A table without a column of sexes may be named after one, and must then not be set against another."""
-    if "sex" in named.table or named.reading.sex is None:
+    if named.reading.sex is None:
         return
     sex = named.reading.sex
     theirs = labels_of(other.table["sex"]) if "sex" in other.table else [other.reading.sex or sex]
