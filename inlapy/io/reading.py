@@ -88,7 +88,7 @@ class Reading:
     dash: str | None = None
     largest_suppressed: int | None = None
     country: str | None = None
-    # For a table without a column of sexes, the one that its sheet, its title or its file is named after.
+    # For a table without a column of sexes, the one that its headings, its sheet, its title or its file name.
     sex: str | None = None
 
     def mentions(self, text: str) -> bool:

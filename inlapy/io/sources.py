@@ -67,7 +67,8 @@ def interpreted(blocks: list[Block], reading: Reading, sheet: str | int | None) 
         raise reading.error("its sheets have different columns. Pick one with --sheet.")
     table = interpret(pd.concat(frames) if frames[1:] else frames[0], reading, from_file=True)
     if "sex" not in table:
-        reading.sex = _only_sex([tables[0].name, text_of(tables[0].titles), reading.source])
+        headings = " ".join([tables[0].header[-1][0], *(reading.headings.get(name, "") for name in MEASURES)])
+        reading.sex = _only_sex([headings, tables[0].name, text_of(tables[0].titles), reading.source])
     dated = reading.population_date if "deaths" not in table else None
     reading.population_date = reading.choices.population_date or dated or population_date_in(reading.title)
     return table

@@ -112,8 +112,8 @@ def _in_fitted_sexes(future: pd.DataFrame, sexes: set[str], reading: Reading) ->
     if "sex" not in future:
         if reading.sex and sexes != {reading.sex}:
             raise reading.error(
-                f"by its title or its name it is for sex={reading.sex}, but the data are for "
-                f"sex={listing(sorted(sexes))}. Use files for the same sex, or change a misleading title or name."
+                f"by a heading, a title or its name it is for sex={reading.sex}, but the data are for "
+                f"sex={listing(sorted(sexes))}. Use files for the same sex, or change that wording if it misleads."
             )
         return future
     given = set(labels_of(future["sex"]))

@@ -118,6 +118,45 @@ def test_people_are_no_stratum_of_the_deaths(write):
     assert read(path, where={"series": deaths})["deaths"].tolist() == [7, 7]
 
 
+def test_the_corner_of_a_wide_table_is_a_title(write):
+    found = read(write(table("", 20, ("Population (thousands)", *AGES[1:]))))
+    assert found["exposure"].tolist() == [20_000] * 4
+    with pytest.raises(DataError, match="rates"):
+        read(write(table("", 35, ("Rate per 100000", *AGES[1:]))))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("", 7, ("Male deaths", *AGES[1:])),
+        table("", 7, ("Age (men)", *AGES[1:])),
+        "Age,Year,Lung cancer deaths in men\n50-54,2018,7\n55-59,2018,7\n",
+    ],
+)
+def test_a_heading_names_the_sex(write, text):
+    with pytest.raises(DataError, match="Give --where sex=male"):
+        read(write(text), write(population("male", "female"), "people.csv"))
+
+
+@pytest.mark.parametrize(
+    ("headings", "message"),
+    [
+        ("Age,Year,Deaths,Exposure (days)", "exposure must be in years"),
+        ("Age in months,Year,Deaths,Population", "age must be in years"),
+        ("Age,Year,Deaths,Population (k)", "may be a unit"),
+        ("Age,Year,Deaths,Population\n,,number,thousands", "line 2: 'thousands' under exposure seems to be a unit"),
+    ],
+)
+def test_a_unit_is_never_passed_over(write, headings, message):
+    with pytest.raises(DataError, match=message):
+        read(write(f"{headings}\n0,2018,7,20\n1,2018,7,20\n2,2018,7,20\n"))
+
+
+def test_a_chosen_column_may_be_in_weeks(write):
+    path = write("Age,Year,Deaths,Person weeks\n50-54,2018,7,900\n")
+    assert read(path, columns={"exposure": "Person weeks"})["exposure"].tolist() == [900]
+
+
 def test_the_name_of_a_sheet_gives_its_measure_and_its_unit(workbook):
     sheets = {"Deaths": 7, "Population in thousands": 20}
     path = workbook({name: [["Age", 2018, 2019], ["50-54", n, n], ["55-59", n, n]] for name, n in sheets.items()})

@@ -8,6 +8,7 @@ import pandas as pd
 from inlapy.errors import InputError
 from inlapy.io.files.cells import blank, distinct
 from inlapy.io.labels.numbers import BOUND, DASHES, FLAGGED, MISSING, SUPPRESSED, WITHHELD, decimal_evidence, to_numbers
+from inlapy.io.labels.quantities import is_count, is_no_count
 from inlapy.io.layout.blocks import column_numbers
 from inlapy.io.layout.faults import refuse
 from inlapy.io.reading import Reading, counted, flag
@@ -72,6 +73,12 @@ def _parse_labels(labels: list[str], codes: np.ndarray, table: pd.DataFrame, nam
             meaning = f"suppressed counts from {bounds[0]} to {bounds[1]}" if bounds else "missing"
             reading.note(f"read {texts[at]!r} in {many} as {meaning}.")
             parsed[1:, at] = bounds or np.nan
+        elif sign not in MISSING and sign not in WITHHELD and (is_count(sign) or is_no_count(sign)):
+            raise reading.error(
+                f"{labels[at][:40]!r} under {column.name} seems to be a unit. Move the units into the headings, as in "
+                "Population (thousands), and remove their row.",
+                line,
+            )
         elif sign not in MISSING and sign not in WITHHELD:
             problem = (
                 f"{column.name} must be a number, but is {labels[at][:40]!r}. If that is a sign for a missing "

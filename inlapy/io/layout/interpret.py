@@ -19,7 +19,7 @@ from inlapy.io.layout.faults import refuse
 from inlapy.io.layout.matching import wanted_rows
 from inlapy.io.layout.roles import with_roles
 from inlapy.io.layout.table import typed
-from inlapy.io.layout.units import unit_of
+from inlapy.io.layout.units import require_known_units, unit_of
 from inlapy.io.reading import TOTAL, UNKNOWN, Reading, flag
 
 _PARSERS: dict[str, Callable] = {"age": parse_ages, "year": parse_periods}
@@ -28,6 +28,7 @@ _EXAMPLES = {"age": "an age such as 5, 0-4 or 85+", "year": "a year or a period 
 
 def interpret(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.DataFrame:
     table = with_roles(table, reading, from_file)
+    require_known_units(reading)
     notes = list(reading.notes)
     try:
         return _parsed(table, reading, from_file)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from inlapy.errors import listing
 from inlapy.io.files.cells import blank, cell_ids, distinct, filled_down, labelled, labels_of
-from inlapy.io.labels.names import AXES, is_total, role_of
+from inlapy.io.labels.names import AXES, is_total, names_dimension, role_of
 from inlapy.io.labels.numbers import is_number
 from inlapy.io.layout.blocks import ONE_TABLE, Block
 from inlapy.io.layout.captions import TITLES, note_stray_text, title_columns, without_captions
@@ -42,6 +42,8 @@ def long_form(block: Block, reading: Reading) -> pd.DataFrame:
     names = [next((row[at] for row in reversed(header) if row[at]), "") for at in stub]
     headings = heading_rows(header, values, reading) if values else []
     if values:  # The corner of a wide table may hold a caption in place of a name.
+        if 0 in stub and not names_dimension(names[0]) and mostly(labels_of(body[0])):
+            reading.title += f"\n{names[0]}"
         names = ["" if at == 0 and role_of(name) in COUNTS else name for at, name in zip(stub, names, strict=True)]
         names, headings = _with_corner_split(names, headings, reading)
     table = body[stub].set_axis(column_names(names, reading) if stub else [], axis=1)

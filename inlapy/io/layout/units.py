@@ -1,4 +1,4 @@
-"""Counts that are published in thousands or millions."""
+"""Counts that are published in thousands or millions, and units that cannot be converted."""
 
 import re
 
@@ -21,6 +21,26 @@ _UNIT_FOOTNOTE = re.compile(
     r"((notes?|all|the|figures|values|numbers?|counts|data|estimates|units?|population|deaths|cases|angaben|is|are|"
     r"given|shown|expressed|in|of|persons|people|thousands?|millions?|tausend|1 ?000s?|000s?) )+"
 )
+# Ages and exposures must be in years.
+_SHORT_TIME = re.compile(r"\b(days?|weeks?|months?)\b")
+# k and m may be a thousand and a million, or a sex. The others are not converted.
+_DOUBTFUL_SCALE = re.compile(r"(?i)[(\[](in )?(k|m|mn|bn|lakhs?|crores?)[)\]]")
+
+
+def require_known_units(reading: Reading) -> None:
+    """A role is found from the words before a bracket, so what the rest of its heading says must be checked."""
+    for role, heading in reading.headings.items():
+        if f"column {role}" in reading.used:  # Weekly deaths may well go with person-weeks.
+            continue
+        if role in ("age", "exposure") and (unit := _SHORT_TIME.search(words(heading))):
+            raise reading.error(
+                f"{heading!r} is in {unit[0]}, but the {role} must be in years. Convert it, and call the column {role}."
+            )
+        if role in MEASURES and (unit := _DOUBTFUL_SCALE.search(heading)):
+            raise reading.error(
+                f"{unit[0]} in the heading {heading!r} may be a unit. Spell it out as (thousands), (millions) or a sex, "
+                "or convert the column and leave it out."
+            )
 
 
 def unit_of(measure: str, present: list[str], reading: Reading) -> int:

@@ -111,8 +111,8 @@ def _require_named_sex(named: Side, other: Side) -> None:
     if theirs != [sex]:
         remedy = f"Give --where sex={sex}" if sex in theirs else "Use files for the same sex"
         raise DataError(
-            f"By its title or its name, {named.reading.source} is for sex={sex}, but {other.reading.source} is for "
-            f"sex={listing(theirs)}. {remedy}, or change a misleading title or name."
+            f"By a heading, a title or its name, {named.reading.source} is for sex={sex}, but "
+            f"{other.reading.source} is for sex={listing(theirs)}. {remedy}, or change that wording if it misleads."
         )
 
 
