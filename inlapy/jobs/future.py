@@ -113,7 +113,7 @@ def _in_fitted_sexes(future: pd.DataFrame, sexes: set[str], reading: Reading) ->
         if reading.sex and sexes != {reading.sex}:
             raise reading.error(
                 f"by a heading, a title or its name it is for sex={reading.sex}, but the data are for "
-                f"sex={listing(sorted(sexes))}. Use files for the same sex, or change that wording if it misleads."
+                f"sex={listing(sorted(sexes))}. If so, use files for the same sex. If not, change that wording."
             )
         return future
     given = set(labels_of(future["sex"]))

@@ -41,7 +41,7 @@ def test_a_population_below_or_above_its_deaths(write, stub, deaths, people, giv
 
 def test_titles_give_the_sexes_and_the_measures(write):
     counts = {"Deaths, men": 7, "Population, men": 20_000, "Deaths (women)": 5, "Population (women)": 30_000}
-    found = read(write("".join(table(*own) for own in counts.items())))
+    found = read(write("Source: the registry\n".join(table(*own) for own in counts.items())))
     assert found.groupby("sex")[["deaths", "exposure"]].sum().to_dict("index") == {
         "male": {"deaths": 28, "exposure": 80_000},
         "female": {"deaths": 20, "exposure": 120_000},
@@ -134,7 +134,7 @@ def test_the_corner_of_a_wide_table_is_a_title(write):
     ],
 )
 def test_a_heading_names_the_sex(write, text):
-    with pytest.raises(DataError, match="Give --where sex=male"):
+    with pytest.raises(DataError, match="give --where sex=male"):
         read(write(text), write(population("male", "female"), "people.csv"))
 
 
@@ -168,7 +168,7 @@ def test_the_name_of_a_sheet_gives_its_measure_and_its_unit(workbook):
 def test_one_sex_is_not_set_against_the_population_of_both(write, title, name):
     deaths = write(table(title, 7), name)
     people = write(population("male", "female"), "people.csv")
-    with pytest.raises(DataError, match="Give --where sex=male"):
+    with pytest.raises(DataError, match="give --where sex=male"):
         read(deaths, people)
     assert read(deaths, people, where={"sex": "male"})["exposure"].tolist() == [20_000] * 4
     for other in (write(population("total"), "all.csv"), write(table("Population", 30_000), "women.csv")):
@@ -185,19 +185,22 @@ def test_the_order_of_the_sexes_does_not_matter_to_their_sum(write):
 def test_a_sheet_names_the_sex(workbook, write):
     rows = [["Age", 2018, 2019], ["50-54", 7, 7], ["55-59", 7, 7]]
     deaths = workbook({"Men": rows, "Women": rows})
-    with pytest.raises(DataError, match="Give --where sex=female"):
+    with pytest.raises(DataError, match="give --where sex=female"):
         read(deaths, write(population("male", "female")), sheet="Women")
 
 
 def test_both_sexes_are_not_set_against_the_population_of_one(write):
     deaths = write(table("Males", 7) + table("Females", 5))
     people = write(table("Female population", 30_000), "people.csv")
-    with pytest.raises(DataError, match="Give --where sex=female"):
+    with pytest.raises(DataError, match="give --where sex=female"):
         read(deaths, people)
     assert read(deaths, people, where={"sex": "female"})["deaths"].tolist() == [5] * 4
 
 
-@pytest.mark.parametrize("title", ["Deaths, Isle of Man", "Deaths of men and women", "Deaths, table M"])
+@pytest.mark.parametrize(
+    "title",
+    ["Deaths, Isle of Man", "Deaths of men and women", "Deaths, table M", "Cancer deaths, including female breast"],
+)
 def test_a_title_that_names_no_single_sex_keeps_the_whole_population(write, title):
     found = read(write(table(title, 7)), write(population("male", "female"), "people.csv"))
     assert found["exposure"].tolist() == [50_000] * 4

@@ -22,6 +22,8 @@ _WORDS = {
     "unknown": re.compile(r"u|divers|unbestimmt|indeterminate"),
 }
 _WORD = re.compile(r"[^\W\d_]+")
+# As in "all cancers, including female breast", which says nothing of the table's sex.
+_ASIDE = re.compile(r"(?i)\b((in|ex)cl(uding|\.)|except)[^,;)\n]*")
 _ISO_CODES = {"1": "male", "2": "female", "9": "unknown"}
 
 
@@ -34,7 +36,7 @@ def parse_sex(label: str) -> str | None:
 
 def sex_words(text: str) -> list[str]:
     """The words of a title or a file's name that mean one sex. An initial could be anything, and Man is an island."""
-    found = [word for word in _WORD.findall(text) if len(word) > 1 and word.lower() != "man"]
+    found = [word for word in _WORD.findall(_ASIDE.sub("", text)) if len(word) > 1 and word.lower() != "man"]
     return [word for word in found if any(_WORDS[sex].fullmatch(words(word)) for sex in ("female", "male"))]
 
 

@@ -15,9 +15,10 @@ from inlapy.io.layout.blocks import Block, text_of
 from inlapy.io.layout.headings import kinds_of
 from inlapy.io.reading import Reading
 
-# The column of captions that may be titles of tables, or stray text such as page numbers. No heading is so.
+# The column of captions that may be titles of tables, or else stray text. No file has such a heading.
 TITLES = "\0titles"
 _TABLE_NUMBER = re.compile(r"(?i)^(table(au)?|tabelle?|tabla|tab\.) ?[a-z]?\d[\w.]*[\s:.\-\u2013]*")
+_CLOSING_NOTE = re.compile(r"(?i)(sources?|quelle|notes?)\b")
 _BOTH_SEXES = re.compile(r"(?i)\b(?:both sexes|persons|total)\b")
 _YEARS = re.compile(r"\b(?:19|20)\d\d(?:[-\u2013/]\d{2,4})?\b")
 
@@ -53,7 +54,8 @@ def _whole_titles(block: Block, rows: dict[int, str]) -> list[str]:
     """Each caption with those directly above it. The first table's title has as many lines as the second's."""
     lines: dict[int, list[str]] = {}
     for row in sorted(rows):
-        lines[row] = [*lines.get(row - 1, []), rows[row]]
+        above = [line for line in lines.get(row - 1, []) if not _CLOSING_NOTE.match(line)]
+        lines[row] = [*above, rows[row]]
     count = next(len(own) for row, own in lines.items() if row + 1 not in lines)
     return [text_of(block.titles[-count:]), *map("\n".join, lines.values())]
 

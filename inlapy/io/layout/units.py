@@ -38,8 +38,8 @@ def require_known_units(reading: Reading) -> None:
             )
         if role in MEASURES and (unit := _DOUBTFUL_SCALE.search(heading)):
             raise reading.error(
-                f"{unit[0]} in the heading {heading!r} may be a unit. Spell it out as (thousands), (millions) or a sex, "
-                "or convert the column and leave it out."
+                f"{unit[0]} in the heading {heading!r} may be a unit. Spell it out as (thousands), (millions) or a "
+                "sex, or convert the column and leave it out."
             )
 
 

@@ -109,10 +109,10 @@ def _require_named_sex(named: Side, other: Side) -> None:
     sex = named.reading.sex
     theirs = labels_of(other.table["sex"]) if "sex" in other.table else [other.reading.sex or sex]
     if theirs != [sex]:
-        remedy = f"Give --where sex={sex}" if sex in theirs else "Use files for the same sex"
+        remedy = f"give --where sex={sex}" if sex in theirs else "use files for the same sex"
         raise DataError(
             f"By a heading, a title or its name, {named.reading.source} is for sex={sex}, but "
-            f"{other.reading.source} is for sex={listing(theirs)}. {remedy}, or change that wording if it misleads."
+            f"{other.reading.source} is for sex={listing(theirs)}. If so, {remedy}. If not, change that wording."
         )
 
 
