@@ -11,7 +11,7 @@ import pandas as pd
 
 import inlapy
 from inlapy.posterior.fit import internals
-from inlapy.posterior.plausibility.breaks import on_table
+from inlapy.posterior.plausibility.breaks import on_cells, on_table
 from inlapy.posterior.plausibility.panel import Panel
 from validation.shared import publish, shared_path, third_party
 
@@ -129,22 +129,29 @@ def real_series():
                 yield "cancers", " ".join([file, *key]), own
 
 
-def breaks_in(table):
+def breaks_in(table, rules=(on_table,)):
     """These rules read the counts, so a plain model serves."""
     with warnings.catch_warnings(action="ignore"):
         fit = inlapy.fit(PLAIN, table, exposure="exposure", method="laplace")
     panel = Panel(internals(fit).approximation, "year")
-    return " ".join(finding.problem for own in panel.populations for finding in on_table(own, panel))
+    return " ".join(finding.problem for own in panel.populations for rule in rules for finding in rule(own, panel))
 
 
 def breaks():
-    """As each series stands, and with 30% of its last year's events taken away."""
-    rng = np.random.default_rng(0)
+    """As each series stands, and with 30% of its last year's events taken away, or one cell's multiplied by ten."""
+    rng, slips = np.random.default_rng(0), np.random.default_rng(1)
     for kind, name, table in real_series():
         is_last = table["year"] == table["year"].max()
         late = table["deaths"].where(~is_last, rng.binomial(table["deaths"].fillna(0).round().astype(int), 0.7))
         about = {"kind": kind, "table": name, "last_events": table["deaths"][is_last].sum()}
-        yield about | {"warning": breaks_in(table), "incomplete_found": bool(breaks_in(table.assign(deaths=late)))}
+        cell = slips.choice(table.index[(table["deaths"] >= 1) & (table["exposure"] > 0)])
+        slipped = table["deaths"].where(table.index != cell, 10 * table["deaths"])
+        yield about | {
+            "warning": breaks_in(table, (on_table, on_cells)),
+            "incomplete_found": bool(breaks_in(table.assign(deaths=late))),
+            "slipped_events": table["deaths"][cell],
+            "slip_found": bool(breaks_in(table.assign(deaths=slipped), (on_cells,))),
+        }
 
 
 def main():

@@ -282,6 +282,24 @@ def test_a_population_that_steps_without_its_events_is_named():
     assert said(fitted(STEADY, both).forecast, 5) == ""
 
 
+@pytest.mark.parametrize(("year", "factor"), [(2019, 10), (2005, 10), (2019, 0)])
+def test_a_slip_in_one_cell_is_named(year, factor):
+    table = cancer()
+    age = table["age"].max()
+    is_slip = (table["year"] == year) & (table["age"] == age)
+    slipped = table.assign(deaths=np.where(is_slip, factor * table["deaths"], table["deaths"]))
+    count = slipped["deaths"][is_slip].item()
+    assert f"{count:,.0f} events at age {age} in {year}" in said(fitted(STEADY, slipped).forecast, 5)
+    assert said(fitted(STEADY, table.assign(deaths=table["deaths"].mask(is_slip))).forecast, 5) == ""
+
+
+def test_a_year_that_strikes_several_ages_is_no_slip():
+    table = cancer()
+    is_struck = (table["year"] == 2005) & table["age"].isin(table["age"].unique()[-3:])
+    struck = table.assign(deaths=np.where(is_struck, 5 * table["deaths"], table["deaths"]))
+    assert "neighbouring periods" not in said(fitted(STEADY, struck).forecast, 5)
+
+
 def test_a_short_last_period_misplaces_the_forecast():
     table = cancer(years=range(1990, 2020, 5))
     assert said(fitted(STEADY, table.assign(year_width=5)).forecast, 1) == ""

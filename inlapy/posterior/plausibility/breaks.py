@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from inlapy.latent.levels import label_text
 from inlapy.latent.shock import Shock
 from inlapy.posterior.plausibility.panel import Panel, Population
 from inlapy.posterior.plausibility.rules import Finding
@@ -23,6 +25,12 @@ LEAST_SCORE = 5
 FEWEST_PERIODS = 6
 # From the median absolute deviation of a normal to its sd.
 SD_A_DEVIATION = 1.4826
+# A digit too many or too few is a factor of 10. Flawed exposures of single cohorts stay below 2.
+LARGEST_CELL_RATIO = 3
+# In sd of the Poisson noise. It is high because a table has thousands of cells, and their counts are overdispersed.
+LEAST_CELL_SCORE = 10
+# A cell's usual rate is the median over its own period and this many on either side.
+NEIGHBOURING_PERIODS = 2
 
 
 def on_table(population: Population, panel: Panel) -> Iterator[Finding]:
@@ -59,6 +67,39 @@ def on_table(population: Population, panel: Panel) -> Iterator[Finding]:
         yield Finding("last period", start, problem, population, advice)
 
 
+def on_cells(population: Population, panel: Panel) -> Iterator[Finding]:
+    """The cell that stands out most from both the neighbouring periods and the neighbouring ages, as a slip would.
+
+    A war or an epidemic moves several ages together. The score is 2 (sqrt(events) - sqrt(usual events)).
+    """
+    if len(population.periods) < FEWEST_PERIODS or len(population.series) < 2 or not panel.counts_years:
+        return
+    sizes = population.sizes.where(population.sizes > 0)
+    logs = np.log((population.counts + 0.5) / sizes)
+    departures = logs.to_numpy() - _running_median(logs.ffill(axis=1).bfill(axis=1).to_numpy())
+    beside = np.pad(np.nan_to_num(departures), ((1, 1), (0, 0)), mode="reflect")
+    signs = np.sign(departures)
+    shared = np.maximum(np.maximum(signs * beside[:-2], signs * beside[2:]), 0)
+    events = population.counts.to_numpy()
+    usual = (events + 0.5) * np.exp(-departures)
+    scores = 2 * np.abs(np.sqrt(events) - np.sqrt(usual))
+    is_odd = (np.abs(departures) - shared > np.log(LARGEST_CELL_RATIO)) & (scores > LEAST_CELL_SCORE)
+    times = population.counts.columns
+    cells = [cell for cell in zip(*np.nonzero(is_odd), strict=True) if not _is_in_shock(panel, times[cell[1]])]
+    if not cells:
+        return
+    worst = max(cells, key=lambda cell: scores[cell])
+    labels = panel.labels.iloc[population.series[worst[0]]]
+    place = " ".join(f"{key} {label_text(labels[key])}" for key in panel.keys if key not in panel.population_keys)
+    problem = (
+        f"the forecast rests on {events[worst]:,.0f} events at {place} in {panel.timeline.text(times[worst[1]])}, "
+        f"where the neighbouring periods suggest about {usual[worst]:,.0f}"
+    )
+    others = f" {len(cells):,} cells stand out in this way." * (len(cells) > 1)
+    advice = f"Check that count and its population. If it is a true accident, leave the count empty.{others}"
+    yield Finding("cell", panel.last + panel.axis.last_step, problem, population, advice)
+
+
 def on_periods(panel: Panel) -> Iterator[Finding]:
     """Later periods start as far apart as the fitted ones, so they would not follow on from a short last one."""
     table, name = panel.model.frame.table, f"{panel.time}_width"
@@ -71,6 +112,11 @@ def on_periods(panel: Panel) -> Iterator[Finding]:
         problem = f"the periods are misplaced, since the last fitted one is {last:g} long and the others {before[0]:g}"
         advice = "Group the years into periods of one length, counting back from the last year."
         yield Finding("periods", panel.last + panel.axis.last_step, problem, advice=advice)
+
+
+def _running_median(cells: Floats) -> Floats:
+    padded = np.pad(cells, ((0, 0), (NEIGHBOURING_PERIODS, NEIGHBOURING_PERIODS)), mode="reflect")
+    return np.median(sliding_window_view(padded, 2 * NEIGHBOURING_PERIODS + 1, axis=1), axis=2)
 
 
 def _unusual(steps: Floats) -> Floats:
