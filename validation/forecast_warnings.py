@@ -11,7 +11,7 @@ import pandas as pd
 
 import inlapy
 from inlapy.posterior.fit import internals
-from inlapy.posterior.plausibility.breaks import on_cells, on_table
+from inlapy.posterior.plausibility.breaks import on_table
 from inlapy.posterior.plausibility.panel import Panel
 from validation.shared import publish, shared_path, third_party
 
@@ -129,12 +129,12 @@ def real_series():
                 yield "cancers", " ".join([file, *key]), own
 
 
-def breaks_in(table, rules=(on_table,)):
+def breaks_in(table):
     """These rules read the counts, so a plain model serves."""
     with warnings.catch_warnings(action="ignore"):
         fit = inlapy.fit(PLAIN, table, exposure="exposure", method="laplace")
     panel = Panel(internals(fit).approximation, "year")
-    return " ".join(finding.problem for own in panel.populations for rule in rules for finding in rule(own, panel))
+    return " ".join(finding.problem for own in panel.populations for finding in on_table(own, panel))
 
 
 def breaks():
@@ -147,10 +147,10 @@ def breaks():
         cell = slips.choice(table.index[(table["deaths"] >= 1) & (table["exposure"] > 0)])
         slipped = table["deaths"].where(table.index != cell, 10 * table["deaths"])
         yield about | {
-            "warning": breaks_in(table, (on_table, on_cells)),
+            "warning": breaks_in(table),
             "incomplete_found": bool(breaks_in(table.assign(deaths=late))),
             "slipped_events": table["deaths"][cell],
-            "slip_found": bool(breaks_in(table.assign(deaths=slipped), (on_cells,))),
+            "slip_found": bool(breaks_in(table.assign(deaths=slipped))),
         }
 
 

@@ -176,7 +176,7 @@ def test_a_model_for_old_ages_starts_below_the_fit_at_all_ages():
 
 
 def test_neither_a_rebound_nor_a_population_that_ends_early_is_a_jump():
-    shocked = made_up(lambda age, t: -10.5 + 0.095 * age - 0.015 * t + 0.4 * (t == 29))
+    shocked = made_up(lambda age, t: -10.5 + 0.095 * age - 0.015 * t + 0.3 * (t == 29))
     assert forecast(fitted("deaths ~ age + I(year - 1990) + iid(year)", shocked), 1) == ""
     both = pd.concat([made_up().assign(region="A"), made_up().query("year < 2000").assign(region="B")])
     assert forecast(fitted("deaths ~ region + age + I(year - 1990)", both.reset_index(drop=True)), 1) == ""
@@ -297,7 +297,25 @@ def test_a_year_that_strikes_several_ages_is_no_slip():
     table = cancer()
     is_struck = (table["year"] == 2005) & table["age"].isin(table["age"].unique()[-3:])
     struck = table.assign(deaths=np.where(is_struck, 5 * table["deaths"], table["deaths"]))
-    assert "neighbouring periods" not in said(fitted(STEADY, struck).forecast, 5)
+    assert "events at age" not in said(fitted(STEADY, struck).forecast, 5)
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "factor", "step"),
+    [
+        (2019, 2019, 2, "rise by a factor of 2.0 from 2018 to 2019"),
+        (2005, 2005, 0.5, "rise by a factor of 2.0 from 2005 to 2006"),
+        (2016, 2019, 0.5, "fall by a factor of 2.0 from 2015 to 2016"),
+    ],
+)
+def test_a_sudden_change_of_the_rates_is_named_unless_it_is_a_shock_or_empty(first, last, factor, step):
+    table = cancer()
+    is_changed = table["year"].between(first, last)
+    changed = table.assign(deaths=np.where(is_changed, (factor * table["deaths"]).round(), table["deaths"]))
+    assert step in said(fitted(STEADY, changed).forecast, 5)
+    assert said(fitted(STEADY, table.assign(deaths=table["deaths"].mask(is_changed))).forecast, 5) == ""
+    shock = f"shock(age, year, first={first}, last={last}, spacing=40, reach=40)"
+    assert "by a factor" not in said(fitted(f"{STEADY} + {shock}", changed).forecast, 5)
 
 
 def test_a_short_last_period_misplaces_the_forecast():

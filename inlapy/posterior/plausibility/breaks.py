@@ -25,55 +25,98 @@ LEAST_SCORE = 5
 FEWEST_PERIODS = 6
 # From the median absolute deviation of a normal to its sd.
 SD_A_DEVIATION = 1.4826
-# A digit too many or too few is a factor of 10. Flawed exposures of single cohorts stay below 2.
+# Well above what a hard winter does to a year's rates, and well below a period that is counted twice or by half.
+LARGEST_PERIOD_RATIO = 1.4
+# A digit too many or too few is a factor of 10. This is halfway there on the log scale.
 LARGEST_CELL_RATIO = 3
 # In sd of the Poisson noise. It is high because a table has thousands of cells, and their counts are overdispersed.
 LEAST_CELL_SCORE = 10
 # A cell's usual rate is the median over its own period and this many on either side.
 NEIGHBOURING_PERIODS = 2
 
+# Its kind, the problem and the advice.
+_Break = tuple[str, str, str]
+
 
 def on_table(population: Population, panel: Panel) -> Iterator[Finding]:
-    """Each period's level is its observed events over those expected at the population's recent rates."""
-    periods = population.periods
+    """The first kind of break that is found, since it may be the cause of the others."""
     # Shorter periods have seasons, whose dips are no breaks.
-    if len(periods) < FEWEST_PERIODS or not panel.counts_years:
+    if len(population.periods) < FEWEST_PERIODS or not panel.counts_years:
         return
-    # Half an event keeps the logarithm of an empty period finite.
-    events = periods["events"].to_numpy() + 0.5
-    levels = np.log(events / periods["expected"].to_numpy())
-    steps = _unusual(np.diff(levels))
-    noise = np.sqrt(1 / events[1:] + 1 / events[:-1])
-    is_clear = np.abs(steps) > LEAST_SCORE * np.maximum(SD_A_DEVIATION * np.median(np.abs(steps)), noise)
-    start = panel.last + panel.axis.last_step
+    for find in (_odd_cell, _population_step, _last_fall, _rate_step):
+        if found := find(population, panel):
+            kind, problem, advice = found
+            yield Finding(kind, panel.last + panel.axis.last_step, problem, population, advice)
+            return
 
-    growth = _unusual(np.diff(np.log(periods["exposure"].to_numpy())))
-    is_unmatched = -steps * np.sign(growth) > LEAST_SHARE_IN_RATES * np.abs(growth)
-    if len(found := np.flatnonzero(is_clear & is_unmatched & (np.abs(growth) > LARGEST_POPULATION_STEP))):
-        when = panel.timeline.text(periods.index[found[-1] + 1])
-        problem = (
-            f"the forecast rests on a population that changes by {np.expm1(growth[found[-1]]):+.0%} in {when}, "
-            "while its events do not"
+
+class _Levels:
+    """Each period's log of its observed events over those expected at the population's recent rates."""
+
+    def __init__(self, population: Population) -> None:
+        self.times = population.periods.index
+        # Half an event keeps the logarithm of an empty period finite.
+        events = population.periods["events"].to_numpy() + 0.5
+        self.values = np.log(events / population.periods["expected"].to_numpy())
+        self.steps = _unusual(np.diff(self.values))
+        noise = np.sqrt(1 / events[1:] + 1 / events[:-1])
+        usual = SD_A_DEVIATION * np.median(np.abs(self.steps))
+        self.is_clear = np.abs(self.steps) > LEAST_SCORE * np.maximum(usual, noise)
+
+
+def _population_step(population: Population, panel: Panel) -> _Break | None:
+    levels = _Levels(population)
+    growth = _unusual(np.diff(np.log(population.periods["exposure"].to_numpy())))
+    is_unmatched = -levels.steps * np.sign(growth) > LEAST_SHARE_IN_RATES * np.abs(growth)
+    found = np.flatnonzero(levels.is_clear & is_unmatched & (np.abs(growth) > LARGEST_POPULATION_STEP))
+    if not len(found):
+        return None
+    when = panel.timeline.text(levels.times[found[-1] + 1])
+    problem = (
+        f"the forecast rests on a population that changes by {np.expm1(growth[found[-1]]):+.0%} in {when}, "
+        "while its events do not"
+    )
+    return "population", problem, f"Check that both cover the same people, or fit only one side of {when}."
+
+
+def _last_fall(population: Population, panel: Panel) -> _Break | None:
+    levels = _Levels(population)
+    step = levels.steps[-1]
+    fall = min(levels.values[-1 - COMPARED_PERIODS : -1].min() - levels.values[-1], -step)
+    if not (levels.is_clear[-1] and fall > LARGEST_LAST_FALL) or _is_in_shock(panel, levels.times[-1]):
+        return None
+    when = panel.timeline.text(levels.times[-1])
+    problem = f"the forecast carries on a sudden fall of {-np.expm1(step):.0%} in the rates of {when}"
+    return "last period", problem, f"If {when} is incomplete, as when cases are registered late, leave it out."
+
+
+def _rate_step(population: Population, panel: Panel) -> _Break | None:
+    """The last sudden change of the rates, whether it lasts or not."""
+    levels = _Levels(population)
+    is_sudden = levels.is_clear & (np.abs(levels.steps) > np.log(LARGEST_PERIOD_RATIO))
+    for place in np.flatnonzero(is_sudden)[::-1]:
+        times = levels.times[place : place + 2]
+        if any(_is_in_shock(panel, time) for time in times):
+            continue
+        before, after = map(panel.timeline.text, times)
+        factor = np.exp(abs(levels.steps[place]))
+        change = f"{'rise' if levels.steps[place] > 0 else 'fall'} by a factor of {factor:,.1f}"
+        problem = f"the forecast rests on rates that {change} from {before} to {after}, beyond their usual trend"
+        advice = (
+            "Check the counts of both periods. Set a passing event apart as a shock, or leave its counts empty. After "
+            "a lasting change in what is counted, fit only the later periods."
         )
-        advice = f"Check that both cover the same people, or fit only one side of {when}."
-        yield Finding("population", start, problem, population, advice)
-        return
-
-    fall = min(levels[-1 - COMPARED_PERIODS : -1].min() - levels[-1], -steps[-1])
-    if is_clear[-1] and fall > LARGEST_LAST_FALL and not _is_in_shock(panel, periods.index[-1]):
-        when = panel.timeline.text(periods.index[-1])
-        problem = f"the forecast carries on a sudden fall of {-np.expm1(steps[-1]):.0%} in the rates of {when}"
-        advice = f"If {when} is incomplete, as when cases are registered late, leave it out."
-        yield Finding("last period", start, problem, population, advice)
+        return "step", problem, advice
+    return None
 
 
-def on_cells(population: Population, panel: Panel) -> Iterator[Finding]:
+def _odd_cell(population: Population, panel: Panel) -> _Break | None:
     """The cell that stands out most from both the neighbouring periods and the neighbouring ages, as a slip would.
 
     A war or an epidemic moves several ages together. The score is 2 (sqrt(events) - sqrt(usual events)).
     """
-    if len(population.periods) < FEWEST_PERIODS or len(population.series) < 2 or not panel.counts_years:
-        return
+    if len(population.series) < 2:
+        return None
     sizes = population.sizes.where(population.sizes > 0)
     logs = np.log((population.counts + 0.5) / sizes)
     departures = logs.to_numpy() - _running_median(logs.ffill(axis=1).bfill(axis=1).to_numpy())
@@ -83,11 +126,12 @@ def on_cells(population: Population, panel: Panel) -> Iterator[Finding]:
     events = population.counts.to_numpy()
     usual = (events + 0.5) * np.exp(-departures)
     scores = 2 * np.abs(np.sqrt(events) - np.sqrt(usual))
-    is_odd = (np.abs(departures) - shared > np.log(LARGEST_CELL_RATIO)) & (scores > LEAST_CELL_SCORE)
+    limit = np.log(LARGEST_CELL_RATIO)
+    is_odd = (shared < limit) & (np.abs(departures) - shared > limit) & (scores > LEAST_CELL_SCORE)
     times = population.counts.columns
     cells = [cell for cell in zip(*np.nonzero(is_odd), strict=True) if not _is_in_shock(panel, times[cell[1]])]
     if not cells:
-        return
+        return None
     worst = max(cells, key=lambda cell: scores[cell])
     labels = panel.labels.iloc[population.series[worst[0]]]
     place = " ".join(f"{key} {label_text(labels[key])}" for key in panel.keys if key not in panel.population_keys)
@@ -97,7 +141,7 @@ def on_cells(population: Population, panel: Panel) -> Iterator[Finding]:
     )
     others = f" {len(cells):,} cells stand out in this way." * (len(cells) > 1)
     advice = f"Check that count and its population. If it is a true accident, leave the count empty.{others}"
-    yield Finding("cell", panel.last + panel.axis.last_step, problem, population, advice)
+    return "cell", problem, advice
 
 
 def on_periods(panel: Panel) -> Iterator[Finding]:

@@ -75,8 +75,7 @@ class Judge:
             end = float(np.nanmax(times))
             outlooks = self.outlooks(panel, rows[times > panel.last], min(end, rules.furthest(panel)))
             findings = [*breaks.on_periods(panel)]
-            for find in (breaks.on_table, breaks.on_cells):
-                findings += [finding for outlook in outlooks for finding in find(outlook.population, panel)]
+            findings += [finding for outlook in outlooks for finding in breaks.on_table(outlook.population, panel)]
             findings += [finding for outlook in outlooks for finding in rules.on_outlook(outlook, panel)]
             return wording.sentences([*findings, *rules.on_horizon(panel, end)], panel, self.model_name)
 
