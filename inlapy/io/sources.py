@@ -97,7 +97,10 @@ def _tables(blocks: list[Block], reading: Reading, sheet: str | int | None) -> l
         other = "deaths" if reading.is_population else "exposure"
         tables = [block for block in tables if role_of(block.name) != other] or tables
     if not tables or tables[0].body is None:
-        raise reading.error("found no table. It needs a line of headings with rows of numbers below it.")
+        raise reading.error(
+            "found no table. It needs a line of headings with rows of numbers below it. A column of labels is headed "
+            "by what they are, such as Age, and a sex goes in a title above."
+        )
     if len(blocks) > 1:
         names = listing(repr(block.name) for block in tables)
         reading.note(f"read the {'sheets' if tables[1:] else 'sheet'} {names} of {len(blocks)}.")

@@ -204,3 +204,17 @@ def test_both_sexes_are_not_set_against_the_population_of_one(write):
 def test_a_title_that_names_no_single_sex_keeps_the_whole_population(write, title):
     found = read(write(table(title, 7)), write(population("male", "female"), "people.csv"))
     assert found["exposure"].tolist() == [50_000] * 4
+
+
+def test_a_sex_in_the_corner_is_a_title(write):
+    deaths = write(table("", 7, ("Males", *AGES[1:])))
+    people = write(population("male", "female"), "people.csv")
+    assert read(deaths)["deaths"].tolist() == [7] * 4
+    with pytest.raises(DataError, match="sex=male"):
+        read(deaths, population=people)
+    assert read(deaths, population=people, where={"sex": "male"})["exposure"].tolist() == [20_000] * 4
+
+
+def test_a_row_of_one_sex_is_not_taken_for_headings(write):
+    with pytest.raises(DataError, match="found no table"):
+        read(write("Males,20,25,30\nFemales,10,15,20\n"))

@@ -47,6 +47,14 @@ _OF_PEOPLE = re.compile(
     r"\b(regions?|country|state|county|area|district|province|municipality|residence|registry|race|ethnicity|marital)\b"
 )
 _CODE = re.compile(r"(codes?|kode|nummer|fips|\bid|\bnr|\bno|\bkey|\bags|\bindex|\brank|\blist)\b|\biso|zip")
+_OF_BIRTH = re.compile(
+    r"birth|[ck]ohort|geburt|born|yob|jahrgang|generation|naissance|nacimiento|nascita|fodel?se|fodsel|geboorte"
+)
+# A title may speak of a country of birth or of a study's cohort, so it must name the year.
+_YEAR_OF_BIRTH = re.compile(
+    r"\b(years? of birth|birth (year|cohort)|(by|and) cohort|geburtsjahr|geboortejaar|fod(else|sels)ar"
+    r"|(annee|ano|anno) d[ei] (naissance|nacimiento|nascita))|^(born( in)?|cohorts?)$"
+)
 _RATE = re.compile(
     r"(?i)\b((rates?|asr)\b|(per|pro|je|pour|por) (1|thousand|million|tausend|mille))|/ ?100|000 (pop|inh)|%"
 )
@@ -107,6 +115,15 @@ def role_of(name: object) -> str | None:
 
 def names_rate(name: str) -> bool:
     return bool(_RATE.search(name.replace("_", " ")))
+
+
+def names_birth(name: str) -> bool:
+    """Whether years under this name are years of birth."""
+    return bool(_OF_BIRTH.search(words(name)))
+
+
+def mentions_year_of_birth(title: str) -> bool:
+    return any(_YEAR_OF_BIRTH.search(words(line)) for line in title.splitlines())
 
 
 def names_dimension(name: str) -> bool:

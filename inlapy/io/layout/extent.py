@@ -91,7 +91,9 @@ def _above_data(rows: list[Row], top: list[int], width: int, aligned: bool) -> t
         if aligned and len(row) > width:
             continue
         reaches = extent(row) >= width or (extent(row) == width - 1 and (filled(row) > 1 or aligned))
-        if _is_axis(row, rows[candidates[-1]] if candidates else [], width):
+        above = rows[candidates[-1]] if candidates else []
+        below = rows[at + 1] if at + 1 < len(rows) else []
+        if _is_axis(row, above, below, width):
             candidates += [at] * reaches
         elif candidates and at > anchor and filled(row) > 1 and _is_data(row, width):
             return candidates, at
@@ -114,13 +116,16 @@ def _is_data(row: Row, width: int) -> bool:
     )
 
 
-def _is_axis(row: Row, above: Row, width: int) -> bool:
+def _is_axis(row: Row, above: Row, below: Row, width: int) -> bool:
     """Whether a row that ends in years or ages heads the table, and is not data that happens to look so."""
     positions = [at for at, cell in enumerate(row) if cell]
     run = max(_run_of_periods(row, positions), _run_of_ages(row, positions), key=len)
     after = [cell for cell in row[run[-1] + 1 :] if not is_total(cell) and not is_unknown(cell)] if run else []
     stub = [cell for cell in row[: run[0]] + after if cell] if run else []
-    if not run or any(is_number(cell) or parse_age(cell) or parse_sex(cell) for cell in stub):
+    if not run or any(is_number(cell) or parse_age(cell) for cell in stub):
+        return False
+    is_over_age_groups = any(parse_age(cell) and not is_number(cell) for cell in below[:1])
+    if any(map(parse_sex, stub)) and (above or not is_over_age_groups):  # There alone a sex is a title, and not data.
         return False
     invited = any(map(names_dimension, stub)) or (not stub and run[0] > 0)
     headings = {above[at] for at in run if at < len(above)} - {""}

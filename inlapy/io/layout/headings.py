@@ -10,7 +10,17 @@ from inlapy.errors import listing
 from inlapy.io.files.cells import blank, labels_of
 from inlapy.io.labels.ages import looks_like_date, parse_age
 from inlapy.io.labels.codes import as_code
-from inlapy.io.labels.names import MEASURES, is_total, is_unknown, names_code, names_dimension, role_of, words
+from inlapy.io.labels.names import (
+    MEASURES,
+    is_total,
+    is_unknown,
+    mentions_year_of_birth,
+    names_birth,
+    names_code,
+    names_dimension,
+    role_of,
+    words,
+)
 from inlapy.io.labels.numbers import is_value
 from inlapy.io.labels.periods import months_among, parse_period
 from inlapy.io.labels.quantities import is_no_count, is_statistic, is_summary
@@ -231,13 +241,18 @@ def dimension(name: str, labels: Row, stub: pd.DataFrame, reading: Reading) -> s
                 f"--across age. If they are age groups, name each, as in {flag('label', f'age:{labels[0]}=0-4')}. "
                 "Otherwise say what they are, as in --across month."
             )
+    if "year" in kinds and across and names_birth(across):
+        return across
+    names_rows = name in stub.columns
+    if "year" in kinds and names_birth(name) and not names_rows and role_of(across) != "year":
+        return "cohort"
     if kinds == ["year", "age"]:
         return across or _years_or_ages(labels, stub, reading)
     if kinds:
         return across if across and kinds[0] in map(role_of, stub.columns) else kinds[0]
     if any(role_of(label) in COUNTS for label in labels):
         return "measure"
-    if all(map(is_total, labels)) and not name:
+    if all(is_total(label) or mentions_year_of_birth(label) for label in labels) and not name:
         return "group"
     kind = mostly(labels)
     if kind == "age" and "age" in _stub_kinds(stub, reading):

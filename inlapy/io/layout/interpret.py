@@ -1,6 +1,7 @@
 """From a long table of labels and signs to one of numbers. Totals and unknown ages are still in it."""
 
 from collections.abc import Callable
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,18 @@ import pandas as pd
 from inlapy.errors import DataError, listing
 from inlapy.io.files.cells import distinct, labelled
 from inlapy.io.labels.ages import looks_like_date, parse_ages
-from inlapy.io.labels.names import AMOUNTS, AXES, BOUNDS, CORE, MEASURES, plain_name, words
+from inlapy.io.labels.names import (
+    AMOUNTS,
+    AXES,
+    BOUNDS,
+    CORE,
+    MEASURES,
+    mentions_year_of_birth,
+    names_birth,
+    plain_name,
+    role_of,
+    words,
+)
 from inlapy.io.labels.numbers import MISSING
 from inlapy.io.labels.periods import parse_periods
 from inlapy.io.labels.quantities import is_yearly_average, measure_in
@@ -62,6 +74,7 @@ def _parsed(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.DataFr
                 table[name] = pd.Series(values, table.index, copy=False)
     _parse_amounts(table, reading)
     _refuse_yearly_averages(table, reading)
+    _refuse_years_of_birth(table, reading)
     return _with_plain_strata(table, reading) if from_file else table
 
 
@@ -137,6 +150,25 @@ def _refuse_yearly_averages(table: pd.DataFrame, reading: Reading) -> None:
             "its counts seem to be averages a year over longer periods, and a model needs the totals. Multiply them by "
             "each period's length, and give the population in person-years. If they are totals, give --measure deaths."
         )
+
+
+def _refuse_years_of_birth(table: pd.DataFrame, reading: Reading) -> None:
+    """A title can speak of years of birth over calendar years too, as where ages are those reached in the year."""
+    if "year" not in table or "age" not in table or any(map(names_birth, table.columns)):
+        return
+    if "year" in map(role_of, [reading.choices.across, *reading.choices.columns]):
+        return
+    heading = reading.headings.get("year", "year")
+    if not (names_birth(heading) or mentions_year_of_birth(reading.title)):
+        return
+    counted = table[(table.filter(MEASURES) > 0).any(axis=1)]
+    if (counted["year"] + counted["age"]).max() > date.today().year:  # Nobody born then is that old yet.
+        return
+    remedy = "--across year" if "across year" in reading.used else flag("column", f"year={heading}")
+    raise reading.error(
+        "its years seem to be years of birth, and a model needs the calendar years of the events. Download the table "
+        f"by calendar year. If they are calendar years, give {remedy}."
+    )
 
 
 def _may_be_rates(reading: Reading) -> bool:

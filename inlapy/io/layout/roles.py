@@ -17,6 +17,7 @@ from inlapy.io.labels.names import (
     find_column,
     is_total,
     is_unknown,
+    names_birth,
     names_code,
     names_dimension,
     plain_name,
@@ -33,7 +34,6 @@ from inlapy.io.reading import Reading, flag, listed
 
 _LABELS = ("sex", "age", "year")
 _UNNAMED = re.compile(r"column_\d+|row\.?names|Unnamed: \d+|\.{3}\d+|X|V1")
-_OF_BIRTH = re.compile(r"birth|cohort|geburt|born|yob")
 # The names that the R package Epi uses.
 _EPI = {"A": "age", "P": "year", "D": "deaths", "Y": "exposure"}
 # Fewer consecutive numbers than this could be the codes of anything.
@@ -163,7 +163,7 @@ def _with_recognised_labels(table: pd.DataFrame, reading: Reading) -> pd.DataFra
             reading.title += f"\n{whole}"
             table = table.assign(**{name: recoded(table[name], lambda label: parse_sex(label) or "total")})
             kinds = ["sex"]
-        if kinds and not _OF_BIRTH.search(words(name)):
+        if kinds and not names_birth(name):
             if not unnamed:
                 reading.note(f"read {name!r} as the {kinds[-1]}, going by its labels; see --column.")
             table = table.rename(columns={name: kinds[-1]})
@@ -184,7 +184,7 @@ def _with_no_axis_left_over(table: pd.DataFrame, reading: Reading) -> pd.DataFra
     """Years under an unknown name are taken for years. Numbers that run as ages do could be much else, so ask."""
     for name in [name for name in table.columns if not role_of(name) and not {"age", "year"} <= set(table.columns)]:
         is_settled = name in reading.choices.columns or name == reading.choices.across or reading.mentions(name)
-        if is_settled or table[name].dtype.kind == "f" or names_code(name) or _OF_BIRTH.search(words(name)):
+        if is_settled or table[name].dtype.kind == "f" or names_code(name) or names_birth(name):
             continue
         labels = [label for label in labels_of(table[name]) if not is_total(label) and not is_unknown(label)]
         if "year" not in table and _are_years(labels):
