@@ -18,6 +18,11 @@ def test_a_corner_names_them(write, corner):
     assert set(read(path, across="year")["year"]) == {1900, 1905}
 
 
+def test_a_corner_need_not_be_beside_the_values(write):
+    found = read(write("Age/Year of birth,Region,1900,1905\n50-54,North,1,2\n55-59,North,3,4\n"))
+    assert found[["cohort", "age"]].to_numpy().tolist() == [[1900, 50], [1905, 50], [1900, 55], [1905, 55]]
+
+
 @pytest.mark.parametrize("heading", ["Year of birth", "Année de naissance", "Generation", "Jahrgang", "födelseår"])
 def test_a_heading_names_them(write, heading):
     found = read(write(f"{heading},Age,Deaths\n{LONG}"))

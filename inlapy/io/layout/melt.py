@@ -8,7 +8,7 @@ import pandas as pd
 
 from inlapy.errors import listing
 from inlapy.io.files.cells import blank, cell_ids, distinct, filled_down, labelled, labels_of
-from inlapy.io.labels.names import AXES, is_total, names_dimension, role_of
+from inlapy.io.labels.names import AXES, is_total, mentions_year_of_birth, names_dimension, role_of
 from inlapy.io.labels.numbers import is_number
 from inlapy.io.layout.blocks import ONE_TABLE, Block
 from inlapy.io.layout.captions import TITLES, note_stray_text, title_columns, without_captions
@@ -55,13 +55,15 @@ def long_form(block: Block, reading: Reading) -> pd.DataFrame:
 
 def _with_corner_split(names: Row, headings: list[tuple[str, Row]], reading: Reading) -> tuple[Row, list]:
     """GEO/AGE names the last column of labels and the headings, usually in that order."""
-    parts = corner(names[-1]) if names and not reading.mentions(names[-1]) else []
+    # Headings that are years of birth would pass for calendar years, so their name counts in any column of labels.
+    at = next((at for at, name in enumerate(names) if any(map(mentions_year_of_birth, corner(name)))), len(names) - 1)
+    parts = corner(names[at]) if names and not reading.mentions(names[at]) else []
     if not parts:
         return names, headings
     labels = headings[-1][1]
     rows, columns = parts[::-1] if kinds_of(labels) == [role_of(parts[0])] else parts
-    is_misleading = "\\" in names[-1] or role_of(names[-1]) or role_of(rows)
-    return [*names[:-1], rows if is_misleading else names[-1]], [*headings[:-1], (columns, labels)]
+    is_misleading = "\\" in names[at] or role_of(names[at]) or role_of(rows)
+    return [*names[:at], rows if is_misleading else names[at], *names[at + 1 :]], [*headings[:-1], (columns, labels)]
 
 
 def _free_name(name: str, table: pd.DataFrame) -> str:
