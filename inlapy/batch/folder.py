@@ -72,7 +72,7 @@ def occupying(folder: Path, tasks: list[Task]) -> Iterator[Path]:
         lock.acquire()
     except Timeout:
         raise InputError(f"Another batch is running in {folder}. Wait for it, or choose another --out.") from None
-    except (OSError, NotImplementedError) as error:
+    except (OSError, NotImplementedError) as error:  # The second is filelock's, for a file system without locks.
         raise InputError(f"The folder {folder} cannot be written to and locked: {error}.") from None
     try:
         for place in (folder, *(folder / task.path for task in tasks)):

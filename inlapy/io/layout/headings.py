@@ -252,6 +252,7 @@ def dimension(name: str, labels: Row, stub: pd.DataFrame, reading: Reading) -> s
         return across if across and kinds[0] in map(role_of, stub.columns) else kinds[0]
     if any(role_of(label) in COUNTS for label in labels):
         return "measure"
+    # Headings such as Born 1900 leave a row that says only Born, which is a title and no stratum.
     if all(is_total(label) or mentions_year_of_birth(label) for label in labels) and not name:
         return "group"
     kind = mostly(labels)
